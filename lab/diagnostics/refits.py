@@ -91,14 +91,6 @@ def one_series(fits: Fits, position: int) -> Fits:
     return take(fits, [position])
 
 
-def _stacked(parts: Sequence[Dataset]) -> Dataset:
-    first = parts[0]
-    names = [name for name in ("years", "catch", "source", "p_obs") if getattr(first, name) is not None]
-    arrays: dict[str, Any] = {name: np.concatenate([getattr(x, name) for x in parts]) for name in names}
-    indices = {name: np.concatenate([x.indices[name] for x in parts]) for name in first.indices}
-    return replace(first, series=tuple(range(len(parts))), indices=indices, effort=None, unused={}, **arrays)
-
-
 def _columns(rows: Sequence[Mapping[str, Any]], blank: Any = np.nan) -> dict[str, Any]:
     names = dict.fromkeys(name for row in rows for name in row)
     return {name: np.array([row.get(name, blank) for row in rows]).T for name in names}
@@ -119,7 +111,8 @@ def refit(
         priors=_columns([run.priors for run in runs], (np.nan, np.nan)),
         start=_columns([start for variant in variants for start in variant.starts]),
     )
-    data, paths = _stacked([run.data for run in runs]), any(run.paths for run in runs)
+    data = replace(Dataset.stack([run.data for run in runs]), series=tuple(range(len(runs))))
+    paths = any(run.paths for run in runs)
     fits = fit(data, estimator, each=each, paths=paths, device=device, workers=workers, compile=compile)
     # Of two starts that end at the same height, the one that converged is kept.
     score = np.where(at_minimum(fits), fits.summary["nll"] - 1e-3 * fits.converged, np.inf)

@@ -125,29 +125,6 @@ def plan(lanes: Sequence[Lane], design: Design, batch: int, compile: bool) -> It
         yield from _lane_units(lane, design, batch, compile)
 
 
-def _joined(parts: Sequence[Dataset]) -> Dataset:
-    periods = max(part.years.shape[1] for part in parts)
-
-    def stack(arrays: Sequence[Any]) -> Any:
-        if arrays[0] is None:
-            return None
-        joined = np.full((sum(map(len, arrays)), periods, *arrays[0].shape[2:]), np.nan)
-        row = 0
-        for array in arrays:
-            joined[row : row + len(array), : array.shape[1]] = array
-            row += len(array)
-        return joined
-
-    arrays = ("years", "catch", "source", "p_obs", "effort")
-    return replace(
-        parts[0],
-        series=tuple(range(sum(map(len, parts)))),
-        indices={name: stack([part.indices[name] for part in parts]) for name in parts[0].indices},
-        unused={name: stack([part.unused[name] for part in parts]) for name in parts[0].unused},
-        **{name: stack([getattr(part, name) for part in parts]) for name in arrays},
-    )
-
-
 def _per_series(unit: Unit) -> PerSeries | None:
     estimators = [arm.estimator for arm, _ in unit.pieces]
     if all(estimator == estimators[0] for estimator in estimators):
@@ -165,7 +142,8 @@ def compute(unit: Unit, device: str) -> pd.DataFrame:
     """A row for each fit of the unit, whatever its status."""
     # Data are always simulated on the CPU, so that they are the same to the last bit whichever device fits.
     simulations = [simulate(arm.scenario, replicates, unit.seed) for arm, replicates in unit.pieces]
-    data = _joined([simulation.data for simulation in simulations])
+    data = Dataset.stack([simulation.data for simulation in simulations])
+    data = replace(data, series=tuple(range(len(data))))
     estimator = unit.pieces[0][0].estimator
     fits = fit(data, estimator, device=device, compile=unit.compile, paths=False, each=_per_series(unit))
     rows = [(arm.cell, arm.name, replicate) for arm, replicates in unit.pieces for replicate in replicates]
