@@ -77,6 +77,9 @@ def command(
         float | None, _option("X", "The assumed share of local fish. By default, 0.9.")
     ] = None,
     p_local_sd: Annotated[float | None, _option("X", "The SD of its logit. By default, 1.3863.")] = None,
+    approximation: Annotated[
+        Text, _option("laplace|gauss-newton", "By default, laplace; gauss-newton does not turn singular.")
+    ] = None,
     max_iterations: Annotated[int | None, _option("N", "By default, 150.")] = None,
     no_restart: Annotated[
         bool, Option("--no-restart", help="Try no second start after a singular or inner failure.")
@@ -121,6 +124,7 @@ def command(
         correlated=correlated or None,
         p_local=p_local,
         p_local_sd=p_local_sd,
+        approximation=approximation,
         max_iterations=max_iterations,
         no_restart=no_restart or None,
     )

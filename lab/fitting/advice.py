@@ -14,7 +14,7 @@ ADVICE = {
     "inner-failure": "No stable mode of biomass and F was found. Check fixed values and outliers, or start elsewhere.",
     "singular-laplace": (
         "The latent Hessian turns singular, where the Laplace value falls without limit: this nll means nothing. "
-        "Add a prior or an index, or fix a parameter."
+        "Try --approximation gauss-newton, which does not turn singular."
     ),
     "not-positive-definite": (
         "The Hessian is not positive definite: these parameters are not identifiable. Fix one or give it a prior."

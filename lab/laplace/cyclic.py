@@ -22,7 +22,7 @@ def _earlier(x: Tensor) -> Tensor:
     return pad(x[:, :-1], (0, 0, 0, 0, 1, 0))
 
 
-def _woven(even: Tensor, odd: Tensor) -> Tensor:
+def _interleaved(even: Tensor, odd: Tensor) -> Tensor:
     return torch.stack([even, odd], 2).flatten(1, 2)
 
 
@@ -62,7 +62,7 @@ class Reduction:
             b = b[:, 1::2] - moved[:, :, n:] - _later(moved[:, :, :n])
         x = b
         for (_, gain), part in zip(self._levels[::-1], parts[::-1], strict=True):
-            x = _woven(part - gain @ torch.cat([_earlier(x), x], 2), x)
+            x = _interleaved(part - gain @ torch.cat([_earlier(x), x], 2), x)
         return x[:, : self._periods, :, 0]
 
     def inverse(self) -> tuple[Tensor, Tensor]:
@@ -72,8 +72,8 @@ class Reduction:
         for inverse, gain in reversed(self._levels):
             around = torch.cat([torch.cat([_earlier(same), below.mT], 3), torch.cat([below, same], 3)], 2)
             cross = -gain @ around
-            same = _woven(inverse - cross @ gain.mT, same)
-            below = _woven(cross[..., :n], cross[..., n:].mT)
+            same = _interleaved(inverse - cross @ gain.mT, same)
+            below = _interleaved(cross[..., :n], cross[..., n:].mT)
         return same[:, : self._periods], below[:, : self._periods]
 
 
@@ -82,19 +82,20 @@ class Cyclic:
 
     def __init__(self, program: Program, diagonal: Matrix, below: Matrix) -> None:
         self._program, self._n = program, len(diagonal)
+        self._key = key = f"factor {len(program.steps)}"  # a program may factor more than one matrix
 
         def factor(blocks: Tensor, shared: dict[str, Any]) -> Tensor:
-            shared["factor"] = Reduction(*blocks.unflatten(2, (2, self._n, self._n)).unbind(2))
-            return shared["factor"].half_log_det[:, None, None] / blocks.shape[1]
+            shared[key] = Reduction(*blocks.unflatten(2, (2, self._n, self._n)).unbind(2))
+            return shared[key].half_log_det[:, None, None] / blocks.shape[1]
 
         (self.half_log_det,) = program.call(factor, [x for row in diagonal + below for x in row], 1)
 
     def solve(self, b: Vector) -> Vector:
-        return self._program.call(lambda values, shared: shared["factor"].solve(values), b, self._n)
+        return self._program.call(lambda values, shared: shared[self._key].solve(values), b, self._n)
 
     def inverse(self) -> tuple[Matrix, Matrix]:
         def invert(_: Tensor, shared: dict[str, Any]) -> Tensor:
-            return torch.cat(shared["factor"].inverse(), 2).flatten(2)
+            return torch.cat(shared[self._key].inverse(), 2).flatten(2)
 
         n = self._n
         cells = self._program.call(invert, [self.half_log_det], 2 * n * n)

@@ -1,11 +1,12 @@
 """The Laplace approximation's arithmetic, as programs derived from a model's term."""
 
+from collections.abc import Sequence
 from functools import lru_cache
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 from lab.laplace.cyclic import Cyclic
 from lab.laplace.kernels.derivatives import gradient, hessian
-from lab.laplace.kernels.graph import ZERO, Node, dot, node, total
+from lab.laplace.kernels.graph import ZERO, Node, Value, dot, lift, node, total
 from lab.laplace.kernels.program import Program, shift
 from lab.laplace.problem import Markov
 from lab.laplace.sweep import Matrix, Sweep, Vector
@@ -14,40 +15,80 @@ Kind = Literal["newton", "marginal", "posterior", "blocks"]
 Algebra = type[Sweep] | type[Cyclic]
 
 
+class _Traced(NamedTuple):
+    """A period's term and its derivatives in (states before, states now), on `_Joint`'s first cells."""
+
+    term: Node
+    slopes: Vector
+    hessian: Matrix
+    precision: Matrix  # of the normal law that stands for the states: the Hessian, or the Gauss-Newton matrix
+
+
+def uses_gauss_newton(model: Markov) -> bool:
+    """Whether the model asks for the Gauss-Newton approximation in place of plain Laplace."""
+    return bool(getattr(model, "gauss_newton", False))
+
+
+def _gauss_newton(residuals: Sequence[tuple[Value, Value]], states: Vector) -> Matrix:
+    """The sum of weight (dz/dstates)(dz/dstates)'."""
+    slopes = [(lift(weight), gradient(lift(z), states)) for weight, z in residuals]
+    size = range(len(states))
+    return [[total(w * dz[max(i, j)] * dz[min(i, j)] for w, dz in slopes) for j in size] for i in size]
+
+
 @lru_cache(maxsize=16)
-def _traced(model: Markov) -> tuple[Node, Vector, Matrix]:
-    """A period's term with its gradient and Hessian in (states before, states now), on `_Joint`'s first cells."""
+def _traced(model: Any) -> _Traced:
     states, parameters, channels = model.sizes
-    cells: Any = [node("cell", detail=(i, 0), timed=True) for i in range(states + channels)]
-    theta: Any = [node("parameter", detail=i) for i in range(parameters)]
-    both: Any = [shift(x, -1) for x in cells[:states]] + cells[:states]
-    term: Any = model.term(both[:states], both[states:], theta, cells[states:])
-    return term, gradient(term, both), hessian(term, both)
+    cells = [node("cell", detail=(i, 0), timed=True) for i in range(states + channels)]
+    theta = [node("parameter", detail=i) for i in range(parameters)]
+    both = [shift(x, -1) for x in cells[:states]] + cells[:states]
+    arguments = both[:states], both[states:], theta, cells[states:]
+    term = model.term(*arguments)
+    exact = hessian(term, both)
+    precision = _gauss_newton(model.residuals(*arguments), both) if uses_gauss_newton(model) else exact
+    return _Traced(term, gradient(term, both), exact, precision)
+
+
+class _Factored(NamedTuple):
+    diagonal: Matrix  # the blocks [t, t]
+    below: Matrix  # the blocks [t, t-1]
+    factor: Sweep | Cyclic
 
 
 class _Joint:
-    """Begins a program that takes (parameters and damping, states, data), and factors the latent Hessian H."""
+    """Begins a program that takes (parameters and damping, states, data)."""
 
     def __init__(self, model: Markov, algebra: Algebra) -> None:
         n, parameters, channels = model.sizes
-        self.program = Program()
-        *self.theta, damping = self.program.constants(parameters + 1)
+        self.program, self.traced, self._algebra = Program(), _traced(model), algebra
+        *self.theta, self._damping = self.program.constants(parameters + 1)
         self.now = self.program.input(n)
         self.program.input(channels)
         self.both = [shift(x, -1) for x in self.now] + self.now
-        self.term, self.slopes, self.bends = _traced(model)
+        self._cells: dict[Node, Node] = {}
 
-        entries = [self.term, *self.slopes, *(x for row in self.bends for x in row)]
-        cell = dict(zip(entries, self.program.store(entries), strict=True))
-        self.value = cell[self.term]
-        self.gradient = self.by_state([cell[x] for x in self.slopes])
-        h = [[cell[x] for x in row] for row in self.bends]
-        self.diagonal = [
-            [h[n + i][n + j] + shift(h[i][j], 1) + (damping if i == j else ZERO) for j in range(n)]
+    def store(self, *parts: Matrix) -> None:
+        """Computes in one pass all that the program needs of the model, so that they share their arithmetic."""
+        entries = [x for part in parts for row in part for x in row]
+        self._cells = dict(zip(entries, self.program.store(entries), strict=True))
+
+    @property
+    def value(self) -> Node:
+        return self._cells[self.traced.term]
+
+    @property
+    def gradient(self) -> Vector:
+        return self.by_state([self._cells[x] for x in self.traced.slopes])
+
+    def factored(self, matrix: Matrix) -> _Factored:
+        """The block-tridiagonal sum over the periods of a stored matrix, damped."""
+        n, h = len(self.now), [[self._cells[x] for x in row] for row in matrix]
+        diagonal = [
+            [h[n + i][n + j] + shift(h[i][j], 1) + (self._damping if i == j else ZERO) for j in range(n)]
             for i in range(n)
         ]
-        self.below = [row[:n] for row in h[n:]]
-        self.factor = algebra(self.program, self.diagonal, self.below)
+        below = [row[:n] for row in h[n:]]
+        return _Factored(diagonal, below, self._algebra(self.program, diagonal, below))
 
     def by_state(self, cells: Vector) -> Vector:
         """A state enters its own period's term and the next one's."""
@@ -57,7 +98,9 @@ class _Joint:
 
 def _newton(joint: _Joint) -> None:
     """Gives (joint density, Newton decrement) and the states after a full step."""
-    step = joint.factor.solve(joint.gradient)
+    traced = joint.traced
+    joint.store([[traced.term], traced.slopes], traced.hessian)
+    step = joint.factored(traced.hessian).factor.solve(joint.gradient)
     joint.program.output([joint.value, dot(joint.gradient, step)], summed=True)
     joint.program.output([x - move for x, move in zip(joint.now, step, strict=True)])
 
@@ -65,40 +108,51 @@ def _newton(joint: _Joint) -> None:
 def _marginal(joint: _Joint) -> None:
     """Gives (Laplace value without its constant, decrement, correction), the skews, the gradient and the mode.
 
-    With S = H^-1 held still, sum(S * H)/2 moves as log det H/2 does. Its gradient v in the states pulls on the
-    parameters through the mode's move. What is left of a Newton step is taken in to first order: the correction.
+    With S the inverse of the precision P held still, sum(S * P)/2 moves as log det P/2 does. Its gradient v in the
+    states pulls on the parameters through the mode's move, which always comes from the Hessian. What is left of a
+    Newton step is taken in to first order: the correction.
     """
-    program, n = joint.program, len(joint.now)
-    step = joint.factor.solve(joint.gradient)
-    same, below = joint.factor.inverse()
+    program, traced, n = joint.program, joint.traced, len(joint.now)
+    joint.store([[traced.term], traced.slopes], traced.hessian, traced.precision)
+    exact = joint.factored(traced.hessian).factor
+    precision = exact if traced.precision is traced.hessian else joint.factored(traced.precision).factor
+    step = exact.solve(joint.gradient)
+    same, below = precision.inverse()
     held = [[shift(x, -1) for x in row] + [ZERO] * n for row in same]
     held += [below[i] + same[i] for i in range(n)]
     trace = total(
-        (0.5 if i == j else 1.0) * held[i][j] * joint.bends[i][j] for i in range(2 * n) for j in range(i + 1)
+        (0.5 if i == j else 1.0) * held[i][j] * traced.precision[i][j]
+        for i in range(2 * n)
+        for j in range(i + 1)
     )
-    slopes = program.store(gradient(trace + joint.term, joint.theta) + gradient(trace, joint.both))
+    slopes = program.store(gradient(trace + traced.term, joint.theta) + gradient(trace, joint.both))
     direct, pull = slopes[: -2 * n], joint.by_state(slopes[-2 * n :])
-    drift = joint.factor.solve(pull)
+    drift = exact.solve(pull)
     move = [shift(a, lag) + shift(b, lag) for lag in (-1, 0) for a, b in zip(step, drift, strict=True)]
-    through_mode = gradient(dot(move, joint.slopes), joint.theta)
+    through_mode = gradient(dot(move, traced.slopes), joint.theta)
 
     decrement = dot(joint.gradient, step)
-    value = joint.value + joint.factor.half_log_det - decrement / 2 - dot(pull, step)
+    value = joint.value + precision.half_log_det - decrement / 2 - dot(pull, step)
     program.output([value, decrement, dot(pull, step)], summed=True)
-    program.output([total(x * x / same[i][i] for i, x in enumerate(drift))])
+    skew = total(x * x / same[i][i] for i, x in enumerate(drift))
+    program.output([skew if precision is exact else ZERO])
     program.output([a - b for a, b in zip(direct, through_mode, strict=True)], summed=True)
     program.output([x - move for x, move in zip(joint.now, step, strict=True)])
 
 
 def _posterior(joint: _Joint) -> None:
-    """Takes a right-hand side b too. Gives H^-1 b and the blocks [t, t] of H^-1."""
-    joint.program.output(joint.factor.solve(joint.program.input(len(joint.now))))
-    joint.program.output([x for row in joint.factor.inverse()[0] for x in row])
+    """Takes a right-hand side b too. With P the precision, gives P^-1 b and the blocks [t, t] of P^-1."""
+    joint.store(joint.traced.precision)
+    factor = joint.factored(joint.traced.precision).factor
+    joint.program.output(factor.solve(joint.program.input(len(joint.now))))
+    joint.program.output([x for row in factor.inverse()[0] for x in row])
 
 
 def _blocks(joint: _Joint) -> None:
-    """Gives the blocks [t, t] and [t, t-1] of H^-1, then those of H."""
-    for block in (*joint.factor.inverse(), joint.diagonal, joint.below):
+    """Gives the blocks [t, t] and [t, t-1] of the precision's inverse, then those of the precision."""
+    joint.store(joint.traced.precision)
+    diagonal, below, factor = joint.factored(joint.traced.precision)
+    for block in (*factor.inverse(), diagonal, below):
         joint.program.output([x for row in block for x in row])
 
 

@@ -13,7 +13,7 @@ Vector = list[Node]
 Matrix = list[list[Node]]
 
 
-def _less(start: Node, xs: Iterable[Node], ys: Iterable[Node]) -> Node:
+def _minus_dot(start: Node, xs: Iterable[Node], ys: Iterable[Node]) -> Node:
     for x, y in zip(xs, ys, strict=True):
         start -= x * y
     return start
@@ -31,7 +31,7 @@ def _forward(lower: Matrix, b: Sequence[Node]) -> Vector:
     """Solves L x = b. Row i of `lower` has i + 1 entries, and the last is 1/L[i, i]."""
     x: Vector = []
     for row, value in zip(lower, b, strict=True):
-        x.append(_less(value, row[:-1], x) * row[-1])
+        x.append(_minus_dot(value, row[:-1], x) * row[-1])
     return x
 
 
@@ -39,7 +39,7 @@ def _backward(lower: Matrix, b: Sequence[Node]) -> Vector:
     """Solves L' x = b."""
     x: Vector = []
     for i in reversed(range(len(b))):
-        x.insert(0, _less(b[i], [row[i] for row in lower[i + 1 :]], x) * lower[i][i])
+        x.insert(0, _minus_dot(b[i], [row[i] for row in lower[i + 1 :]], x) * lower[i][i])
     return x
 
 
@@ -53,19 +53,19 @@ class Sweep:
         self._link = [[x if x is ZERO else program.cells(1)[0] for x in row] for row in link]
         lower: Matrix = []
         for i in range(size):
-            rest = [_less(diagonal[i][j], link[i], link[j]) for j in range(i + 1)]
+            rest = [_minus_dot(diagonal[i][j], link[i], link[j]) for j in range(i + 1)]
             row = _forward(lower, rest[:-1])
-            lower.append([*row, 1 / sqrt(_less(rest[-1], row, row))])
+            lower.append([*row, 1 / sqrt(_minus_dot(rest[-1], row, row))])
         program.fill("forward", _paired(self._link + self._lower, link + lower))
         self.half_log_det = -log(prod((row[-1] for row in self._lower), start=ONE))
 
     def solve(self, b: Vector) -> Vector:
         y, x = self._program.cells(len(b)), self._program.cells(len(b))
         earlier = [shift(cell, -1) for cell in y]
-        rest = [_less(value, row, earlier) for value, row in zip(b, self._link, strict=True)]
+        rest = [_minus_dot(value, row, earlier) for value, row in zip(b, self._link, strict=True)]
         self._program.fill("forward", _paired([y], [_forward(self._lower, rest)]))
         later, link = [shift(cell, 1) for cell in x], _columns(_shifted(self._link, 1))
-        rest = [_less(value, column, later) for value, column in zip(y, link, strict=True)]
+        rest = [_minus_dot(value, column, later) for value, column in zip(y, link, strict=True)]
         self._program.fill("backward", _paired([x], [_backward(self._lower, rest)]))
         return x
 
@@ -80,7 +80,7 @@ class Sweep:
         gain = _columns([_backward(self._lower, row) for row in _shifted(self._link, 1)])
         cross = [[-dot(row, column) for column in gain] for row in _shifted(same, 1)]
         own = [
-            [_less(dot(root[i], root[j]), gain[i], [row[j] for row in cross]) for j in range(i + 1)]
+            [_minus_dot(dot(root[i], root[j]), gain[i], [row[j] for row in cross]) for j in range(i + 1)]
             for i in range(size)
         ]
         self._program.fill("backward", _paired(ahead + triangle, cross + own))

@@ -47,6 +47,7 @@ def build_model(estimator: Estimator, data: Dataset, named: Collection[str]) -> 
         "index_on_prediction": bool(data.indices) and estimator.index_on == "prediction",
         "index_exponent": bool(data.indices) and (estimator.index_exponent or "beta" in named),
         "walking_k": estimator.walking_k or "sigma_capacity" in named,
+        "gauss_newton": estimator.approximation == "gauss-newton",
     }
     if estimator.model == "single":
         if estimator.correlated:

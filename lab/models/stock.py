@@ -49,6 +49,7 @@ class Stock(ABC):
     index_on_prediction: bool = False
     index_exponent: bool = False
     walking_k: bool = False
+    gauss_newton: bool = False  # read by the engine: see `lab.laplace.problem.Markov`
 
     populations: ClassVar[tuple[str, ...]]
     forcing: ClassVar[tuple[str, ...]] = ()
@@ -169,3 +170,10 @@ class Stock(ABC):
         sites = self.sites(before, now, theta, data).values()
         first, *rest = (weight * law.nll(value) for law, value, weight in sites)
         return sum(rest, first)
+
+    def residuals(
+        self, before: Sequence[Tensor], now: Sequence[Tensor], theta: Sequence[Tensor], data: Sequence[Tensor]
+    ) -> list[tuple[Tensor | float, Tensor]]:
+        """Each site's weight and standardised residual, from which the Gauss-Newton matrix is made."""
+        sites = self.sites(before, now, theta, data).values()
+        return [(weight * law.information, law.residual(value)) for law, value, weight in sites]
