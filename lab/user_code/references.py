@@ -1,0 +1,162 @@
+"""References to code: `module:name`, `file.py:name`, or `module:Class(setting=1)` with plain values.
+
+What has no such name, as a lambda or a closure, is called `module:name#hash`. Only the process that gave it that
+name can find it again.
+"""
+
+import ast
+import dataclasses
+import re
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
+from functools import partial, reduce
+from importlib import import_module, invalidate_caches
+from importlib.util import module_from_spec, spec_from_file_location
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from lab.errors import InputError, suggestion
+from lab.user_code.hashing import is_users, source_hash
+
+_REFERENCE = re.compile(
+    r"(?P<module>.+\.py|\w[\w.-]*):(?P<name>[^\W\d][\w.<>]*|<lambda>)(?P<call>\(.*\))?(?P<hash>#[0-9a-f]+)?"
+)
+_FOLDERS: ContextVar[tuple[Path, ...]] = ContextVar("folders", default=())
+_NAMELESS: dict[str, Any] = {}
+_LOADED: dict[Path, tuple[bytes, ModuleType]] = {}  # with the text that each file had then
+
+
+def is_reference(text: object) -> bool:
+    """Whether this is text of the form `module:name`. Nothing is imported."""
+    return isinstance(text, str) and _REFERENCE.fullmatch(text) is not None and not text.endswith(".toml")
+
+
+@contextmanager
+def searching(*folders: Path) -> Iterator[None]:
+    """Within this block `resolve` looks in these folders first, such as that of a study file."""
+    token = _FOLDERS.set((*folders, *_FOLDERS.get()))
+    try:
+        yield
+    finally:
+        _FOLDERS.reset(token)
+
+
+def _load(path: Path) -> ModuleType:
+    """A file is run again when its text has changed, unless the user imported it and so holds its objects."""
+    text, name = path.read_bytes(), re.sub(r"\W", "_", path.stem)
+    before, ours = _LOADED.get(path, (None, None))
+    present = sys.modules.get(name)
+    file = getattr(present, "__file__", None)
+    if present is not None and present is not ours and file and Path(file).resolve() == path:
+        return present
+    if ours is None or before != text:
+        if name in sys.stdlib_module_names or not is_users(name):
+            name += "_of_the_user"
+        spec: Any = spec_from_file_location(name, path)
+        sys.modules[name] = ours = module_from_spec(spec)
+        try:
+            exec(compile(text, path, "exec", dont_inherit=True), vars(ours))
+        except BaseException:
+            del sys.modules[name]
+            raise
+        _LOADED[path] = text, ours
+    sys.modules[ours.__name__] = ours
+    return ours
+
+
+def _module(name: str) -> ModuleType:
+    is_file = name.endswith(".py")
+    top = name.partition(".")[0]
+    if not is_file and (top in ("lab", "__main__") or ("." in name and name in sys.modules)):
+        return import_module(name)
+    folders = [*_FOLDERS.get(), Path.cwd()]
+    for folder in folders:
+        path = (folder / Path(name if is_file else f"{name}.py").expanduser()).resolve()
+        if path.is_file() or (not is_file and (folder / top).is_dir()):
+            home = str(path.parent if path.is_file() else folder.resolve())
+            if home not in sys.path:  # as for a script, so that it can import its neighbours
+                sys.path.append(home)
+            invalidate_caches()
+            return _load(path) if path.is_file() else import_module(name)
+    try:
+        if not is_file:
+            return import_module(name)
+    except ModuleNotFoundError as error:
+        if not f"{name}.".startswith(f"{error.name}."):
+            raise
+    places = " or ".join(dict.fromkeys(map(str, folders)))
+    raise InputError(
+        f"There is no file {name} in {places}."
+        if is_file
+        else f"There is no module '{name}': it is not installed, and not in {places}."
+    )
+
+
+def _arguments(call: str) -> tuple[list[Any], dict[str, Any]]:
+    node = ast.parse(f"f{call}", mode="eval").body
+    if not isinstance(node, ast.Call) or not isinstance(node.func, ast.Name):
+        raise ValueError(call)
+    keywords = {str(one.arg): ast.literal_eval(one.value) for one in node.keywords}
+    return list(map(ast.literal_eval, node.args)), keywords
+
+
+def resolve(text: str) -> Any:
+    """What a reference names. This imports, and so runs, the user's module."""
+    if not (parts := _REFERENCE.fullmatch(text)):
+        raise InputError(f"'{text}' does not name code. Write module:name or file.py:name.")
+    if text in _NAMELESS:
+        return _NAMELESS[text]
+    if parts["hash"]:
+        raise InputError(
+            f"'{text}' was made inside a script or notebook, and has no name to import it by. "
+            "Give the object itself, or define it at the top level of a file."
+        )
+    try:
+        arguments, keywords = _arguments(parts["call"] or "()")
+    except (ValueError, SyntaxError, TypeError):
+        raise InputError(f"The arguments in '{text}' must be plain values, such as shape=2.") from None
+    try:
+        found: Any = _module(parts["module"])
+        for name in parts["name"].split("."):
+            if not hasattr(found, name):
+                if parts["module"] == "__main__":
+                    raise InputError(
+                        f"'{text}' was defined in another script or notebook. Use it from there."
+                    )
+                known = [one for one in dir(found) if not one.startswith("_")]
+                raise InputError(f"{parts['module']} has no '{name}'. {suggestion(name, known)}")
+            found = getattr(found, name)
+        return found(*arguments, **keywords) if parts["call"] else found
+    except InputError:
+        raise
+    except (Exception, SystemExit) as error:
+        raise InputError(f"Loading '{text}' failed with {type(error).__name__}: {error}") from error
+
+
+def reference(thing: Any) -> str:
+    """Text that `resolve` turns back into this thing, or an equal one. A reference is returned as it is."""
+    if isinstance(thing, str):
+        return thing
+    inner = thing.func if isinstance(thing, partial) else thing
+    named = inner if hasattr(inner, "__qualname__") else type(inner)
+    module = getattr(named, "__module__", None) or "__main__"
+    text = f"{module}:{named.__qualname__}"
+    with suppress(AttributeError, KeyError, ValueError, SyntaxError, TypeError):
+        found = reduce(getattr, named.__qualname__.split("."), sys.modules[module])
+        if found is thing:
+            return text
+        if found is type(thing) and dataclasses.is_dataclass(thing):
+            held = {
+                field.name: getattr(thing, field.name) for field in dataclasses.fields(thing) if field.init
+            }
+            defaults = {field.name: field.default for field in dataclasses.fields(thing)}
+            given = {name: value for name, value in held.items() if value != defaults[name]}
+            call = f"({', '.join(f'{name}={value!r}' for name, value in given.items())})"
+            if _arguments(call)[1] == given:
+                return text + call
+    text += f"#{source_hash(thing)[:8]}"
+    _NAMELESS[text] = thing
+    return text
