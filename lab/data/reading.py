@@ -16,7 +16,7 @@ from lab.data.files import read_file, read_frame
 from lab.data.indices import choose, join, trim
 from lab.data.options import MIN_CATCHES, Options
 from lab.errors import InputError, suggestion
-from lab.shipped import shipped
+from lab.locations import package_data
 
 Index: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 
@@ -115,7 +115,7 @@ def _load(data: Any, options: Options) -> Dataset:
     text = os.fspath(data)
     if not _is_file(text):
         if text.lower() == "albacore":
-            return read_file(shipped("albacore.csv"), options).noted(named.ALBACORE_CREDIT)
+            return read_file(package_data("albacore.csv"), options).noted(named.ALBACORE_CREDIT)
         if text.lower() in named.HAWAII:
             return _hawaii(text.lower())
         hint = suggestion(text, named.DATASETS).replace("Choose from", "The datasets are")

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from lab.errors import InputError, suggestion
-from lab.shipped import shipped
+from lab.locations import package_data
 from lab.simulation.scenario import Scenario
 from lab.toml import read_toml
 
@@ -25,12 +25,12 @@ def load_scenario(source: Source) -> Scenario:
 
 @cache
 def _names() -> list[str]:
-    return sorted(path.stem for path in shipped("scenarios").glob("*.toml"))
+    return sorted(path.stem for path in package_data("scenarios").glob("*.toml"))
 
 
 @cache
 def _built_in(name: str) -> Scenario:
-    return load_scenario(shipped("scenarios", f"{name}.toml"))
+    return load_scenario(package_data("scenarios", f"{name}.toml"))
 
 
 def _load(source: Source, folder: Path, chain: tuple[Path, ...]) -> Scenario:

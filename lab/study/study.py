@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from lab.errors import InputError, suggestion
-from lab.shipped import shipped
+from lab.locations import package_data
 from lab.study import cost, runner
 from lab.study.design import Design
 from lab.study.result import StudyResult
@@ -57,7 +57,7 @@ class Study(Design):
 
 
 def _find(source: str | Path) -> Path:
-    built_in = {path.stem: path for path in sorted(shipped("studies").glob("*.toml"))}
+    built_in = {path.stem: path for path in sorted(package_data("studies").glob("*.toml"))}
     if source in built_in:
         return built_in[str(source)]
     if (path := Path(source).expanduser()).is_file():

@@ -18,7 +18,7 @@ from torch import Tensor
 
 from lab.laplace.kernels.program import Program
 from lab.laplace.kernels.source import source
-from lab.shipped import cached
+from lab.locations import cached
 
 _FLAGS = ["-O2", "-std=c++17", "-fno-math-errno", "-fno-tree-pre", "-shared", "-fPIC"]
 _MOST_LANES = 8

@@ -6,7 +6,7 @@ from pathlib import Path
 from platformdirs import user_cache_path
 
 
-def shipped(*parts: str) -> Path:
+def package_data(*parts: str) -> Path:
     """A path in the top-level `data/` folder, in a wheel or in a checkout."""
     root = Path(__file__).resolve().parent.parent
     installed = root / "mhi_lab_data"
