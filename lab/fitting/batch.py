@@ -76,7 +76,8 @@ def _fit(plan: Plan, engine: Engine, with_paths: bool) -> Piece:
     quantities, paths = Uncertainty(plan, problem, solution, engine).measure(with_paths)
 
     point = solution.point
-    kept = {"theta": solution.theta, "gradient": point.gradient, "hessian": solution.hessian}
+    kept = {"theta": solution.theta, "directions": solution.directions}
+    kept |= {"gradient": point.gradient, "hessian": solution.hessian}
     if with_paths:
         kept |= {"mode": point.mode, "sensitivity": solution.sensitivity}
     optimum = {name: x.cpu().numpy() for name, x in kept.items()}

@@ -21,6 +21,7 @@ class Optimum:
 
     plan: Plan
     theta: Array  # [series, plan.model.parameters], on their scales
+    directions: Array  # [series, parameters, coordinates]: the slopes of theta there
     gradient: Array  # [series, coordinates]; `plan.coordinates` names them
     hessian: Array  # [series, coordinates, coordinates]; an unused coordinate has a curvature of 1
     mode: Array | None = None  # [series, periods, plan.model.states]; kept with the paths

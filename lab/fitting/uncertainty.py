@@ -67,7 +67,7 @@ class Uncertainty:
         forms, theta = self._plan.space.forms, self._solution.theta
         rows = theta.new_tensor(np.array([form.row for form in forms.values()]))
         values = (theta[:, None] * rows).sum(2) + theta.new_tensor([form.offset for form in forms.values()])
-        slopes = rows @ self._problem.directions
+        slopes = rows @ self._solution.directions
         errors = self._spread(slopes).sqrt().masked_fill(slopes.eq(0).all(2), 0.0)
         unknown = torch.as_tensor(self._plan.unknown, device=theta.device)
         blank = (unknown[:, None] & rows.ne(0)).any(2)
@@ -106,7 +106,7 @@ class Uncertainty:
             by_state, by_theta = torch.autograd.grad(
                 value.sum(), (states, theta), retain_graph=True, materialize_grads=True
             )
-            by_coordinate = by_theta @ self._problem.directions + (moves * by_state[:, :, None]).sum(3)
+            by_coordinate = by_theta @ self._solution.directions + (moves * by_state[:, :, None]).sum(3)
             found[name] = _Slopes(value.detach(), by_state, by_coordinate)
         return found
 

@@ -40,29 +40,34 @@ class Objective:
         normalising = torch.where(precision > 0, torch.log(2 * math.pi / precision), 0.0).sum(1)
         self._constant = (normalising - periods * states * math.log(2 * math.pi)) / 2
 
-    def theta(self, rows: Tensor, z: Tensor) -> Tensor:
-        return self.problem.origin[rows] + (self.problem.directions[rows] * z[:, None]).sum(2)
-
     def at(self, rows: Tensor, z: Tensor, guess: Tensor, newton_steps: int) -> Point:
-        theta, data = self.theta(rows, z), self.problem.data.index_select(0, rows)
+        (theta, slopes), data = self.problem.place(rows, z), self.problem.data.index_select(0, rows)
         mode, found = find_mode(self.engine, theta, guess, data, newton_steps)
-        point = self._near_mode(rows, z, theta, mode, data, exact=False)
+        point = self._near_mode(rows, z, theta, slopes, mode, data, exact=False)
         return point._replace(nll=torch.where(found, point.nll, torch.inf))
 
     def _near_mode(
-        self, rows: Tensor, z: Tensor, theta: Tensor, states: Tensor, data: Tensor, exact: bool
+        self,
+        rows: Tensor,
+        z: Tensor,
+        theta: Tensor,
+        slopes: Tensor,
+        states: Tensor,
+        data: Tensor,
+        exact: bool,
     ) -> Point:
         """A tiny process SD makes log det H so sensitive to the states that their last step must be taken first."""
-        point, error = self._evaluate(rows, z, theta, states, data)
+        point, error = self._evaluate(rows, z, theta, slopes, states, data)
         allowed = _PROBE * 1e-4 if exact else 1e-7 + 1e-3 * point.gradient.abs().amax(1)
         rough = (error > allowed).nonzero()[:, 0]
         if len(rough):
             _, closer = self.engine.run("newton", theta[rough], point.mode[rough], data[rough])
-            point.put(rough, self._evaluate(rows[rough], z[rough], theta[rough], closer, data[rough])[0])
+            again, _ = self._evaluate(rows[rough], z[rough], theta[rough], slopes[rough], closer, data[rough])
+            point.put(rough, again)
         return point
 
     def _evaluate(
-        self, rows: Tensor, z: Tensor, theta: Tensor, states: Tensor, data: Tensor
+        self, rows: Tensor, z: Tensor, theta: Tensor, slopes: Tensor, states: Tensor, data: Tensor
     ) -> tuple[Point, Tensor]:
         problem = self.problem
         sums, skew, gradient, mode = self.engine.run("marginal", theta, states, data)
@@ -71,7 +76,7 @@ class Objective:
         pull = gap * problem.prior_precision[rows]
         nll = value + (gap * pull).sum(1) / 2 + self._constant[rows]
         gradient = gradient + (pull[:, :, None] * problem.prior_rows).sum(1)
-        gradient = (gradient[:, :, None] * problem.directions[rows]).sum(1)
+        gradient = (gradient[:, :, None] * slopes).sum(1)
         sound = (nll + gradient.sum(1)).isfinite() & (decrement < 1e-4)
         return Point(
             z, torch.where(sound, nll, torch.inf), gradient, mode, skew.amax((1, 2))
@@ -101,8 +106,8 @@ class Objective:
         steps = torch.eye(count + 1, dtype=point.z.dtype, device=rows.device)[:, 1:] * _PROBE
         z = (point.z[:, None] + steps).flatten(0, 1)
         many = rows[:, None].expand(-1, count + 1).flatten()
-        theta, data = self.theta(many, z), self.problem.data.index_select(0, many)
+        (theta, slopes), data = self.problem.place(many, z), self.problem.data.index_select(0, many)
         guess = point.mode[:, None].expand(-1, count + 1, -1, -1).flatten(0, 1)
         _, states = self.engine.run("newton", theta, guess, data)
-        probes = self._near_mode(many, z, theta, states, data, exact=True)
+        probes = self._near_mode(many, z, theta, slopes, states, data, exact=True)
         return Point(*(x.unflatten(0, (len(rows), count + 1)) for x in probes))

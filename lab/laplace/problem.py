@@ -6,6 +6,8 @@ from typing import Protocol
 
 from torch import Tensor
 
+from lab.laplace.ties import CurvedTies
+
 
 class Markov(Hashable, Protocol):
     """A model whose joint negative log density is a sum over periods. Equal models share their kernels."""
@@ -25,6 +27,7 @@ class Problem:
     """Each series has parameters `origin + directions @ z`, and the search over z starts at zero.
 
     The directions say what is free, tied or fixed, series by series; a column of zeros is unused.
+    With `ties`, that point is then moved back to where they hold.
     """
 
     model: Markov
@@ -35,7 +38,14 @@ class Problem:
     prior_rows: Tensor  # [priors, parameters]: each prior is normal on one linear form of the parameters
     prior_mean: Tensor  # [batch, priors]
     prior_precision: Tensor  # [batch, priors]; 0 where a series has no such prior
+    ties: CurvedTies | None = None
 
     @property
     def used(self) -> Tensor:
         return self.directions.ne(0).any(1)
+
+    def place(self, rows: Tensor, z: Tensor) -> tuple[Tensor, Tensor]:
+        """The parameters of these rows at z, and their slopes in z [rows, parameters, coordinates]."""
+        directions = self.directions[rows]
+        theta = self.origin[rows] + (directions * z[:, None]).sum(2)
+        return (theta, directions) if self.ties is None else self.ties.take(rows).met(theta, directions)

@@ -23,6 +23,7 @@ _FIRST_NEWTON_STEPS = 150
 class Solution:
     point: Point
     theta: Tensor  # [batch, parameters]
+    directions: Tensor  # [batch, parameters, coordinates]: the slopes of theta there
     hessian: Tensor  # [batch, coordinates, coordinates]; NaN where there was no mode
     sensitivity: Tensor  # [batch, coordinates, periods, states]: the mode's derivative
     status: Tensor
@@ -96,5 +97,7 @@ def solve(problem: Problem, engine: Engine, max_iterations: int) -> Solution:
             known == Status.RUNNING, _verdict(point, values, vectors, stuck, spent), known
         )
         rows = rows[status == Status.RUNNING]
-    theta = objective.theta(everyone, state.point.z)
-    return Solution(state.point, theta, hessian, state.sensitivity, state.status, state.iterations)
+    theta, directions = problem.place(everyone, state.point.z)
+    return Solution(
+        state.point, theta, directions, hessian, state.sensitivity, state.status, state.iterations
+    )
