@@ -9,7 +9,7 @@ import json
 import os
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -17,9 +17,9 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
-from filelock import FileLock, Timeout
 
 from lab.errors import InputError
+from lab.locks import Busy, locked
 from lab.study.outcomes import FIT_COLUMNS, ROLES, Outcomes
 
 FORMAT = 1
@@ -60,20 +60,17 @@ class Store:
 
     @contextmanager
     def locked(self) -> Iterator[None]:
-        """The system frees this lock when its process ends, however it ends; workers do not inherit it."""
-        lock = FileLock(self.folder / ".lock", timeout=0)
+        """Keeps other processes out of the folder. Workers do not inherit the lock."""
         if self.folder.exists() and not self.folder.is_dir():
             raise InputError(f"{self.folder} is a file. A study needs a folder.")
-        with writing(self.folder):
-            (self.folder / "parts").mkdir(parents=True, exist_ok=True)
-            try:
-                lock.acquire()
-            except Timeout:
-                raise InputError(f"Another process is running a study in {self.folder}.") from None
-        try:
+        with ExitStack() as stack:
+            with writing(self.folder):
+                (self.folder / "parts").mkdir(parents=True, exist_ok=True)
+                try:
+                    stack.enter_context(locked(self.folder / ".lock", wait=False))
+                except Busy:
+                    raise InputError(f"Another process is running a study in {self.folder}.") from None
             yield
-        finally:
-            lock.release()
 
     def manifest(self) -> dict[str, Any] | None:
         path = self.folder / MANIFEST
