@@ -100,9 +100,9 @@ def find(name: str, known: Iterable[str], what: str) -> str:
 
 
 def as_text(label: str) -> str:
-    """Keeps a spreadsheet from running a user's label as a formula."""
-    return f"'{label}" if re.match(r"'*[=+@-]", label) else label
+    """Keeps a spreadsheet from running a user's label, or its part after a break, as a formula."""
+    return re.sub(r"""(?<![^;\t\r\n])(?='*[ "]*[=+@-])""", "'", label)
 
 
 def from_text(label: str) -> str:
-    return label[1:] if re.match(r"'+[=+@-]", label) else label
+    return re.sub(r"""(?<![^;\t\r\n])'(?='*[ "]*[=+@-])""", "", label)

@@ -59,7 +59,10 @@ def write(dataset: Dataset, path: str | os.PathLike[str]) -> None:
 def _write(dataset: Dataset, path: Path) -> None:
     columns = {"year": dataset.years, **_columns(dataset)}
     header = io.StringIO()
-    csv.writer(header, lineterminator="\n").writerow(["series", *map(names.as_text, columns)])
+    quoting = csv.QUOTE_ALL if set(";\t\r") & set("".join(columns)) else csv.QUOTE_MINIMAL
+    csv.writer(header, lineterminator="\n", quoting=quoting).writerow(
+        ["series", *map(names.as_text, columns)]
+    )
     whole = all(isinstance(label, int | np.integer) for label in dataset.series)
     labels = np.array([label if whole else names.as_text(str(label)) for label in dataset.series])
     with path.open("wb") as file:

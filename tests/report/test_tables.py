@@ -1,11 +1,14 @@
 import csv
 import shutil
 import subprocess
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
 
+import lab
+from lab.data import write
 from lab.report.style import embed, new_figure, plain, save_figure, styled
 from lab.report.tables import Table, rounded, with_error, write_table
 
@@ -87,3 +90,27 @@ def test_a_figure_takes_any_label_and_a_stem_with_a_dot(tmp_path):
     png, pdf = save_figure(figure, tmp_path / "sd0.5")
     assert (png.name, pdf.read_bytes()[:4]) == ("sd0.5.png", b"%PDF")
     assert embed(png).startswith("data:image/png;base64,iVBOR")
+
+
+@pytest.mark.parametrize("label", ["a\r=1+1", "b;=2+2", "c\t@A1;-3+3;", "d\n+4", " \r=5", 'e;"=6"'])
+@pytest.mark.parametrize("columns", [2, 3])
+def test_no_label_leaves_its_cell_or_starts_a_formula(label, columns, tmp_path):
+    frame = pd.DataFrame({"first": [label], "x": [-1.5], label: [label]}).iloc[:, :columns]
+    path = write_table(frame, tmp_path / "t")[0]
+    for delimiter in ",;\t":
+        with path.open(newline="") as file:
+            rows = list(csv.reader(file, delimiter=delimiter))
+        starts = [cell for row in rows for cell in row if cell.lstrip().startswith(("=", "+", "-", "@"))]
+        assert starts == ["-1.5"] * (delimiter == ",")
+    assert pd.read_csv(path).replace("'", "", regex=True).to_numpy().tolist() == frame.to_numpy().tolist()
+
+
+def test_a_written_dataset_starts_no_formula_and_reads_back(tmp_path):
+    data = replace(lab.read("albacore"), series=("a\r=1+1",), gears=("b;=2+2",))
+    write(data, path := tmp_path / "data.csv")
+    for delimiter in ",;":
+        with path.open(newline="") as file:
+            assert not any(
+                cell.startswith("=") for row in csv.reader(file, delimiter=delimiter) for cell in row
+            )
+    assert (lab.read(path).series, lab.read(path).gears) == (data.series, data.gears)
