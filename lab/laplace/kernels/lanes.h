@@ -49,9 +49,11 @@ INLINE vec vsqrt(vec x) {
 }
 
 // Copies between rows of `width` doubles, one a lane, and `width` vectors.
+// Unless the loop is unrolled the vector is put together in memory, which can take half a kernel's time.
 INLINE void load(vec *to, const double *from, const long *rows, long stride, long width) {
   for (long i = 0; i < width; i++) {
     vec x;
+#pragma GCC unroll 8
     for (int lane = 0; lane < LANES; lane++) x[lane] = from[rows[lane] * stride + i];
     to[i] = x;
   }
