@@ -6,8 +6,9 @@ from typing import Any, Literal, NamedTuple
 
 from lab.laplace.cyclic import Cyclic
 from lab.laplace.kernels.derivatives import gradient, hessian
-from lab.laplace.kernels.graph import ZERO, Node, Value, dot, lift, node, total
+from lab.laplace.kernels.graph import ZERO, Node, Value, cell, dot, lift, parameter, total
 from lab.laplace.kernels.program import Program, shift
+from lab.laplace.kernels.tracing import trace
 from lab.laplace.problem import Markov
 from lab.laplace.sweep import Matrix, Sweep, Vector
 
@@ -39,13 +40,13 @@ def _gauss_newton(residuals: Sequence[tuple[Value, Value]], states: Vector) -> M
 @lru_cache(maxsize=16)
 def _traced(model: Any) -> _Traced:
     states, parameters, channels = model.sizes
-    cells = [node("cell", detail=(i, 0), timed=True) for i in range(states + channels)]
-    theta = [node("parameter", detail=i) for i in range(parameters)]
+    cells = [cell(i) for i in range(states + channels)]
+    theta = [parameter(i) for i in range(parameters)]
     both = [shift(x, -1) for x in cells[:states]] + cells[:states]
     arguments = both[:states], both[states:], theta, cells[states:]
-    term = model.term(*arguments)
+    term = trace(model.term, *arguments)
     exact = hessian(term, both)
-    precision = _gauss_newton(model.residuals(*arguments), both) if uses_gauss_newton(model) else exact
+    precision = _gauss_newton(trace(model.residuals, *arguments), both) if uses_gauss_newton(model) else exact
     return _Traced(term, gradient(term, both), exact, precision)
 
 
@@ -120,12 +121,12 @@ def _marginal(joint: _Joint) -> None:
     same, below = precision.inverse()
     held = [[shift(x, -1) for x in row] + [ZERO] * n for row in same]
     held += [below[i] + same[i] for i in range(n)]
-    trace = total(
+    half_trace = total(
         (0.5 if i == j else 1.0) * held[i][j] * traced.precision[i][j]
         for i in range(2 * n)
         for j in range(i + 1)
     )
-    slopes = program.store(gradient(trace + traced.term, joint.theta) + gradient(trace, joint.both))
+    slopes = program.store(gradient(half_trace + traced.term, joint.theta) + gradient(half_trace, joint.both))
     direct, pull = slopes[: -2 * n], joint.by_state(slopes[-2 * n :])
     drift = exact.solve(pull)
     move = [shift(a, lag) + shift(b, lag) for lag in (-1, 0) for a, b in zip(step, drift, strict=True)]

@@ -5,8 +5,9 @@ import torch
 from lab.laplace.kernels.compiled import Compiled
 from lab.laplace.kernels.derivatives import gradient, hessian
 from lab.laplace.kernels.eager import Eager
-from lab.laplace.kernels.graph import total
+from lab.laplace.kernels.graph import exp, log, total
 from lab.laplace.kernels.program import Program, shift
+from lab.laplace.kernels.tracing import trace
 from lab.models.dynamics import cosh_root, exprel, sinhc_root
 
 CPU = torch.device("cpu")
@@ -54,7 +55,7 @@ def random_function(seed):
 def test_three_derivatives_match_autograd(run, seed):
     function, program = random_function(seed), Program()
     variables = [*program.constants(1), *program.input(2)]
-    y = function(*variables)
+    y = trace(function, *variables)
     second = [entry for row in hessian(y, variables) for entry in row]
     program.output([y, *gradient(y, variables), *second, *gradient(total(second), variables)])
 
@@ -78,7 +79,7 @@ def test_exp_and_log_match_torch_over_their_range(run):
     program = Program()
     program.constants(1)
     (x,) = program.input(1)
-    program.output([torch.exp(x), torch.log(x)])
+    program.output([exp(x), log(x)])
     special = torch.tensor([0.0, -1.0, 1.0, 800.0, -800.0, torch.inf, -torch.inf, torch.nan]).double()
     spread = torch.linspace(-700, 700, 4001, dtype=torch.float64)
     values = torch.cat([special, spread, spread.exp(), 1 + spread / 1000])[:, None, None]
@@ -99,11 +100,3 @@ def test_passes_in_order_carry_values_along(run):
     paths, sums = run(program, torch.zeros(1, 1).double(), [torch.tensor([[[1.0], [2.0], [4.0]]]).double()])
     assert paths[0].T.tolist() == [[1, 3, 7], [4, 3, 2]]
     assert sums.tolist() == [[7]]
-
-
-def test_a_model_that_cannot_be_traced_is_told_why():
-    (x,) = Program().input(1)
-    with pytest.raises(TypeError, match="not sin"):
-        torch.sin(x)
-    with pytest.raises(TypeError, match=r"use torch\.where"):
-        max(x, 0.0)

@@ -1,7 +1,7 @@
-"""Expression graphs that stand in for tensors while elementwise torch code is traced.
+"""Expression graphs, and the algebra that builds them. `tracing` makes one from a model's torch code.
 
 Equal expressions are one node, and zeros and ones fold away, so the derivatives of a model come out as sparse as
-the model is. Constant factors float outwards, where a backend can merge them into an addition.
+the model is. Constant factors float outwards, where a back end can merge them into an addition.
 """
 
 from __future__ import annotations
@@ -15,12 +15,17 @@ from weakref import WeakValueDictionary
 
 import torch
 
+from lab.laplace.kernels.operations import CONDITIONS, IN_TORCH, Op
+
+_LARGEST_FACTOR = 1e100  # a constant beyond this or its reciprocal stays where it is, lest moving it overflow
+_LARGEST_PRODUCT = 64  # a whole power up to this one is multiplied out
+
 
 class Node:
     """One operation on other nodes. `timed` is false if it is the same in every period."""
 
     __slots__ = ("__weakref__", "args", "detail", "op", "rank", "timed")
-    op: str
+    op: Op
     args: tuple[Node, ...]
     detail: Any
     timed: bool
@@ -49,24 +54,8 @@ class Node:
     def __rtruediv__(self, other: Value) -> Node:
         return reciprocal(self) * other
 
-    def __pow__(self, power: Value) -> Node:
-        return self * self if power == 2 else exp(log(self) * power)
-
-    def __lt__(self, other: Value) -> Node:
-        return node("less", self, lift(other))
-
-    def __gt__(self, other: Value) -> Node:
-        return node("less", lift(other), self)
-
-    def __bool__(self) -> bool:
-        raise TypeError("A model cannot branch on a state, parameter or observation: use torch.where.")
-
-    @classmethod
-    def __torch_function__(cls, function: Any, types: Any, args: Any = (), kwargs: Any = None) -> Node:
-        if function not in _TORCH or kwargs:
-            known = ", ".join(f"torch.{known.__name__}" for known in _TORCH)
-            raise TypeError(f"A model may use arithmetic, <, > and {known}; not {function.__name__}.")
-        return _TORCH[function](*map(lift, args))
+    def __pow__(self, exponent: Value) -> Node:
+        return power(self, lift(exponent))
 
 
 Value = Node | float
@@ -74,7 +63,8 @@ _nodes: WeakValueDictionary[Any, Node] = WeakValueDictionary()
 _lock = Lock()
 
 
-def node(op: str, *args: Node, detail: Any = None, timed: bool = False) -> Node:
+def node(op: Op, *args: Node, detail: Any = None, timed: bool = False) -> Node:
+    """The one node with this operation, these arguments and this detail. Nothing is folded."""
     key = (op, detail, *map(id, args))
     with _lock:
         found = _nodes.get(key)
@@ -87,88 +77,136 @@ def node(op: str, *args: Node, detail: Any = None, timed: bool = False) -> Node:
 
 
 def lift(value: Value) -> Node:
-    return value if isinstance(value, Node) else node("constant", detail=float(value) + 0.0)
+    """A node as it is, or a number as a constant."""
+    if isinstance(value, Node):
+        return value
+    return node(Op.CONSTANT, detail=math.nan if math.isnan(value) else float(value) + 0.0)
+
+
+def parameter(column: int) -> Node:
+    """One of a series' constants."""
+    return node(Op.PARAMETER, detail=column)
+
+
+def cell(number: int, lag: int = 0) -> Node:
+    """One of a period's cells."""
+    return node(Op.CELL, detail=(number, lag), timed=True)
 
 
 ZERO, ONE = lift(0.0), lift(1.0)
 
 
+def _movable(factor: float) -> bool:
+    return factor == 0 or 1 / _LARGEST_FACTOR < abs(factor) < _LARGEST_FACTOR
+
+
 def split_factor(x: Node) -> tuple[float, Node]:
     """x as a constant factor and the rest."""
-    if x.op == "constant":
-        return x.detail, ONE
-    return (x.detail, x.args[0]) if x.op == "scale" else (1.0, x)
+    if x.op == Op.SCALE:
+        return x.detail, x.args[0]
+    return (x.detail, ONE) if x.op == Op.CONSTANT and _movable(x.detail) else (1.0, x)
 
 
 def scale(factor: float, x: Node) -> Node:
+    """A number times x."""
     inner, rest = split_factor(x)
     factor *= inner
     if factor == 0 or rest is ONE:
         return lift(factor)
-    return rest if factor == 1 else node("scale", rest, detail=factor)
+    if rest.op == Op.CONSTANT or not _movable(factor):
+        return apply(Op.MULTIPLY, lift(factor), rest)
+    return rest if factor == 1 else node(Op.SCALE, rest, detail=factor)
 
 
 def add(x: Node, y: Node) -> Node:
+    """x + y, with like terms gathered."""
     if x is ZERO or y is ZERO:
         return y if x is ZERO else x
+    if x.op == y.op == Op.CONSTANT:
+        return lift(x.detail + y.detail)
     (a, u), (b, v) = split_factor(x), split_factor(y)
     if u is v:
         return scale(a + b, u)
     if u.rank > v.rank:
         a, u, x, b, v, y = b, v, y, a, u, x
     if abs(a) == abs(b) and u is not ONE and v is not ONE:
-        return scale(a, node("add", u, scale(b / a, v)))
-    return node("add", x, y)
+        return scale(a, node(Op.ADD, u, scale(b / a, v)))
+    return node(Op.ADD, x, y)
 
 
 def multiply(x: Node, y: Node) -> Node:
+    """x * y. ZERO stands for a term that is absent, so it wins even over a NaN."""
     (a, u), (b, v) = split_factor(x), split_factor(y)
     if u is ONE or v is ONE:
         return scale(a * b, v if u is ONE else u)
-    return scale(a * b, node("multiply", u, v) if u.rank <= v.rank else node("multiply", v, u))
+    return scale(a * b, apply(Op.MULTIPLY, u, v) if u.rank <= v.rank else apply(Op.MULTIPLY, v, u))
+
+
+def apply(op: Op, *args: Node) -> Node:
+    """An operation, done at once by torch if it makes a number from constants."""
+    if args[0].op == args[-1].op == Op.CONSTANT and op not in CONDITIONS:
+        numbers = (torch.tensor(arg.detail, dtype=torch.float64, device="cpu") for arg in args)
+        return lift(IN_TORCH[op](*numbers).item())
+    return node(op, *args)
 
 
 def reciprocal(x: Node) -> Node:
-    factor, rest = split_factor(x)
-    return scale(1 / factor, rest if rest is ONE else node("reciprocal", rest))
+    """1/x."""
+    if x.op == Op.SCALE:
+        return scale(1 / x.detail, node(Op.RECIPROCAL, x.args[0]))
+    return apply(Op.RECIPROCAL, x)
+
+
+def power(x: Node, exponent: Node) -> Node:
+    """x ** exponent, which is defined for a negative x if the exponent is whole."""
+    n = exponent.detail if exponent.op == Op.CONSTANT else math.nan
+    if abs(n) == 0.5:
+        return sqrt(x) if n > 0 else reciprocal(sqrt(x))
+    if not (n.is_integer() and abs(n) <= _LARGEST_PRODUCT):
+        return apply(Op.POWER, x, exponent)
+    if n < 0:
+        return power(reciprocal(x), -exponent)
+    if n < 2:
+        return x if n else ONE
+    half = power(x, lift(n // 2))
+    return half * half * x if n % 2 else half * half
 
 
 def exp(x: Node) -> Node:
-    if x.op == "constant":
-        return lift(math.exp(x.detail))
-    return x.args[0] if x.op == "log" else node("exp", x)
+    """exp x. That of a log is not folded, since it is NaN where the log is."""
+    return apply(Op.EXP, x)
 
 
 def log(x: Node) -> Node:
-    if x.op == "constant":
-        return lift(math.log(x.detail))
-    return x.args[0] if x.op == "exp" else node("log", x)
+    """log x. That of an exp is folded, which differs from torch only where the exp leaves float64's range."""
+    return x.args[0] if x.op == Op.EXP else apply(Op.LOG, x)
 
 
 def sqrt(x: Node) -> Node:
-    return lift(math.sqrt(x.detail)) if x.op == "constant" else node("sqrt", x)
+    """The square root."""
+    return apply(Op.SQRT, x)
+
+
+def negation(condition: Node) -> Node:
+    """True where the condition is false."""
+    return condition.args[0] if condition.op == Op.NOT else node(Op.NOT, condition)
 
 
 def where(condition: Node, x: Node, y: Node) -> Node:
-    return x if x is y else node("where", condition, x, y)
+    """x where the condition holds, and y elsewhere."""
+    if condition.op == Op.NOT:
+        return where(condition.args[0], y, x)
+    return x if x is y else node(Op.WHERE, condition, x, y)
 
 
 def total(terms: Iterable[Node]) -> Node:
+    """The sum of the terms."""
     return sum(terms, ZERO)
 
 
 def dot(xs: Iterable[Node], ys: Iterable[Node]) -> Node:
+    """The sum of the products."""
     return total(x * y for x, y in zip(xs, ys, strict=True))
-
-
-_TORCH: dict[Any, Callable[..., Node]] = {
-    torch.exp: exp,
-    torch.log: log,
-    torch.sqrt: sqrt,
-    torch.where: where,
-    torch.sigmoid: lambda x: 1 / (1 + exp(-x)),
-    torch.tanh: lambda x: 1 - 2 / (1 + exp(2 * x)),
-}
 
 
 def ordered(

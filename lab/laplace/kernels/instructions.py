@@ -10,20 +10,11 @@ from typing import Any
 import torch
 
 from lab.laplace.kernels.graph import Node, lift, ordered, split_factor
+from lab.laplace.kernels.operations import CONDITIONS, IN_TORCH, Op
 from lab.laplace.kernels.program import Pass
 
 Operation = tuple[Callable[..., Any], tuple[Node, ...]]
 Instruction = tuple[Callable[..., Any], Callable[[list[Any]], Any], int]
-
-_PLAIN: dict[str, Callable[..., Any]] = {
-    "multiply": torch.mul,
-    "reciprocal": torch.reciprocal,
-    "exp": torch.exp,
-    "log": torch.log,
-    "sqrt": torch.sqrt,
-    "less": torch.lt,
-    "where": torch.where,
-}
 
 
 def _copy(x: torch.Tensor, *, out: torch.Tensor) -> None:
@@ -36,17 +27,17 @@ def _reader(slots: list[int]) -> Callable[[list[Any]], Any]:
 
 def _fused(y: Node, uses: Counter[Node]) -> Operation:
     """The torch call for y. An addition takes in a constant factor, and a product that nothing else needs."""
-    if y.op == "scale":
+    if y.op == Op.SCALE:
         return torch.mul, (y.args[0], lift(y.detail))
-    if y.op != "add":
-        return _PLAIN[y.op], y.args
+    if y.op != Op.ADD:
+        return IN_TORCH[y.op], y.args
     choices = [(base, *split_factor(term), term) for base, term in (y.args, y.args[::-1])]
-    choices.sort(key=lambda choice: choice[0].op == "scale")
+    choices.sort(key=lambda choice: choice[0].op == Op.SCALE)
     for base, factor, rest, term in choices:
-        if rest.op == "multiply" and rest.timed and uses[rest] == uses[term] == 1:
+        if rest.op == Op.MULTIPLY and rest.timed and uses[rest] == uses[term] == 1:
             return partial(torch.addcmul, value=factor) if factor != 1 else torch.addcmul, (base, *rest.args)
     for base, factor, rest, term in choices:
-        if term.op == "scale" and term.timed:
+        if term.op == Op.SCALE and term.timed:
             return partial(torch.add, alpha=factor), (base, rest)
     return torch.add, y.args
 
@@ -79,10 +70,10 @@ def translate(step: Pass) -> Instructions:
     home = {y: cell for cell, y in step.writes.items() if y.args and y.timed}
 
     code = Instructions()
-    leaves: dict[str, dict[int, Any]] = {
-        "constant": code.numbers,
-        "parameter": code.parameters,
-        "cell": code.cells,
+    leaves: dict[Op, dict[int, Any]] = {
+        Op.CONSTANT: code.numbers,
+        Op.PARAMETER: code.parameters,
+        Op.CELL: code.cells,
     }
     slot: dict[Node, int] = {}
     spare: dict[bool, list[int]] = {False: [], True: []}
@@ -94,15 +85,15 @@ def translate(step: Pass) -> Instructions:
         function, args = operations[y]
         for arg in dict.fromkeys(args):
             if last_reader[arg] is y and arg.args and arg.timed and arg not in home:
-                spare[arg.op == "less"].append(slot[arg])
-        if y in home or not y.timed or not spare[y.op == "less"]:
+                spare[arg.op in CONDITIONS].append(slot[arg])
+        if y in home or not y.timed or not spare[y.op in CONDITIONS]:
             slot[y] = code.new_slot()
             if y in home:
                 code.cells[slot[y]] = (home[y], 0)
             elif y.timed:
-                (code.flags if y.op == "less" else code.registers).append(slot[y])
+                (code.flags if y.op in CONDITIONS else code.registers).append(slot[y])
         else:
-            slot[y] = spare[y.op == "less"].pop()
+            slot[y] = spare[y.op in CONDITIONS].pop()
         (code.calls if y.timed else code.once).append(
             (function, _reader([slot[arg] for arg in args]), slot[y])
         )

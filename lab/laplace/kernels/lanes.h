@@ -1,4 +1,4 @@
-// What generated kernels build on: a vector of doubles, one series a lane, with exp, log and sqrt.
+// What generated kernels build on: a vector of doubles, one series a lane, with its elementary functions.
 // Lanes never mix, so a series gives the same bits in any batch.
 #if defined(__AVX512F__)
 #define LANES 8
@@ -11,6 +11,8 @@ typedef double vec __attribute__((vector_size(8 * LANES)));
 typedef long long mask __attribute__((vector_size(8 * LANES)));
 typedef unsigned long long bits __attribute__((vector_size(8 * LANES)));
 #define INLINE static inline __attribute__((always_inline))
+#define INF __builtin_inf()
+#define NOT_A_NUMBER __builtin_nan("")
 
 INLINE vec all(double x) { return x - (vec){}; }
 INLINE vec pick(mask m, vec x, vec y) { return (vec)((m & (mask)x) | (~m & (mask)y)); }
@@ -19,15 +21,22 @@ static const double LN2_HIGH = 0x1.62e42feep-1, LN2_LOW = 0x1.a39ef35793c76p-33;
 // Adding this rounds a small double to a whole number and leaves that number in the low bits.
 static const double ROUND = 0x1.8p52;
 
-// x = k log 2 + r with |r| < 0.35, then the Taylor series in r.
-static vec vexp(vec x) {
-  vec shifted = x * 0x1.71547652b82fep0 + ROUND, k = shifted - ROUND;
-  vec r = x - k * LN2_HIGH - k * LN2_LOW, r2 = r * r, r4 = r2 * r2;
+INLINE vec vabs(vec x) { return (vec)((bits)x << 1 >> 1); }
+
+// exp(r) - 1 for |r| < 0.35, by its Taylor series.
+INLINE vec small_expm1(vec r) {
+  vec r2 = r * r, r4 = r2 * r2;
   vec low = (1. / 2 + r * (1. / 6)) + r2 * (1. / 24 + r * (1. / 120));
   vec middle = (1. / 720 + r * (1. / 5040)) + r2 * (1. / 40320 + r * (1. / 362880));
   vec high = (1. / 3628800 + r * (1. / 39916800)) + r2 * (1. / 479001600 + r * (1. / 6227020800));
-  vec y = (1 + (r + r2 * (low + r4 * (middle + r4 * high)))) * (vec)(((bits)shifted + 1023) << 52);
-  return pick((mask)(x > 709), all(__builtin_inf()), pick((mask)(x < -708), all(0), y));
+  return r + r2 * (low + r4 * (middle + r4 * high));
+}
+
+// x = k log 2 + r with |r| < 0.35.
+static vec vexp(vec x) {
+  vec shifted = x * 0x1.71547652b82fep0 + ROUND, k = shifted - ROUND;
+  vec y = (1 + small_expm1(x - k * LN2_HIGH - k * LN2_LOW)) * (vec)(((bits)shifted + 1023) << 52);
+  return pick((mask)(x > 709), all(INF), pick((mask)(x < -708), all(0), y));
 }
 
 // x = 2^k m with m within a factor sqrt 2 of 1, then log m = 2 atanh((m - 1)/(m + 1)) by its series.
@@ -38,8 +47,30 @@ static vec vlog(vec x) {
   vec low = (2. / 3 + z * (2. / 5)) + z2 * (2. / 7 + z * (2. / 9));
   vec middle = (2. / 11 + z * (2. / 13)) + z2 * (2. / 15 + z * (2. / 17));
   vec y = k * LN2_HIGH + (2 * s + (s * z * (low + z4 * (middle + z4 * (2. / 19))) + k * LN2_LOW));
-  y = pick((mask)(x < 0x1p-1022), pick((mask)(x < 0), all(__builtin_nan("")), all(-__builtin_inf())), y);
-  return pick((mask)(x < __builtin_inf()), y, x);
+  y = pick((mask)(x < 0x1p-1022), pick((mask)(x < 0), all(NOT_A_NUMBER), all(-INF)), y);
+  return pick((mask)(x < INF), y, x);
+}
+
+static vec vexpm1(vec x) { return pick((mask)(vabs(x) < 0.34), small_expm1(x), vexp(x) - 1); }
+
+// The second term puts back what rounding took from 1 + x.
+static vec vlog1p(vec x) {
+  vec u = 1 + x;
+  return vlog(u) + pick((mask)(u > 0) & (mask)(u < INF), (x - (u - 1)) / u, all(0));
+}
+
+static vec vtanh(vec x) {
+  vec fall = vexpm1(-2 * vabs(x)), y = fall / (2 + fall);
+  return pick((mask)(x < 0), y, -y);
+}
+
+// The cases of C's pow: a negative x needs a whole y, and both 1 to any power and any x to the power 0 are 1.
+static vec vpow(vec x, vec y) {
+  vec size = vexp(y * vlog(vabs(x))), n = vabs(y), shifted = n + 0x1p52;
+  mask huge = (mask)(n >= 0x1p52), whole = huge | (mask)(shifted - 0x1p52 == n);
+  mask odd = whole & ~huge & -((mask)shifted & 1), negative = (mask)(x < 0);
+  size = pick((mask)(y == 0) | (mask)(x == 1) | ((mask)(x == -1) & whole), all(1), size);
+  return pick(negative & ~whole & (mask)(x > -INF), all(NOT_A_NUMBER), pick(negative & odd, -size, size));
 }
 
 INLINE vec vsqrt(vec x) {

@@ -6,8 +6,9 @@ from typing import Any, Literal
 
 from torch import Tensor
 
-from lab.laplace.kernels.curves import rebuild
-from lab.laplace.kernels.graph import ZERO, Node, node
+from lab.laplace.kernels.graph import ZERO, Node, cell, parameter
+from lab.laplace.kernels.operations import Op
+from lab.laplace.kernels.smooth import rebuild
 
 Order = Literal["any", "forward", "backward"]
 
@@ -40,7 +41,7 @@ class Output:
 
 def shift(x: Node, lag: int) -> Node:
     """A cell in the period before (-1) or after (1). Past either end an input repeats and other cells are zero."""
-    return x if x is ZERO else node("cell", detail=(x.detail[0], lag), timed=True)
+    return x if x is ZERO else cell(x.detail[0], lag)
 
 
 @dataclass(eq=False)
@@ -55,11 +56,11 @@ class Program:
 
     def constants(self, count: int) -> list[Node]:
         self.constant_count = count
-        return [node("parameter", detail=i) for i in range(count)]
+        return [parameter(i) for i in range(count)]
 
     def cells(self, count: int) -> list[Node]:
         self.size += count
-        return [node("cell", detail=(i, 0), timed=True) for i in range(self.size - count, self.size)]
+        return [cell(i) for i in range(self.size - count, self.size)]
 
     def input(self, width: int) -> list[Node]:
         self.inputs.append(range(self.size, self.size + width))
@@ -71,7 +72,7 @@ class Program:
 
     def store(self, values: Sequence[Node], *, sparse: bool = True) -> list[Node]:
         """Computes the values in one pass and gives their cells. If `sparse`, zeros need none."""
-        kept = {x: x for x in values if (x is ZERO and sparse) or (x.op == "cell" and x.detail[1] == 0)}
+        kept = {x: x for x in values if (x is ZERO and sparse) or (x.op == Op.CELL and x.detail[1] == 0)}
         new = [x for x in dict.fromkeys(values) if x not in kept]
         cells = self.cells(len(new))
         if new:
@@ -91,4 +92,4 @@ class Program:
 
 
 def _numbers(cells: Sequence[Node]) -> list[int]:
-    return [cell.detail[0] for cell in cells]
+    return [x.detail[0] for x in cells]

@@ -3,18 +3,31 @@
 from pathlib import Path
 
 from lab.laplace.kernels.graph import Node, ordered
+from lab.laplace.kernels.operations import Op
 from lab.laplace.kernels.program import Pass, Program
 
 _FORMS = {
-    "add": "{0} + {1}",
-    "multiply": "{0} * {1}",
-    "reciprocal": "1 / {0}",
-    "exp": "vexp({0})",
-    "log": "vlog({0})",
-    "sqrt": "vsqrt({0})",
-    "less": "(vec)({0} < {1})",
-    "where": "pick((mask){0}, {1}, {2})",
+    Op.ADD: "{0} + {1}",
+    Op.MULTIPLY: "{0} * {1}",
+    Op.TIMES_ZERO: "0.0 * {0}",
+    Op.RECIPROCAL: "1 / {0}",
+    Op.POWER: "vpow({0}, {1})",
+    Op.SQRT: "vsqrt({0})",
+    Op.EXP: "vexp({0})",
+    Op.EXPM1: "vexpm1({0})",
+    Op.LOG: "vlog({0})",
+    Op.LOG1P: "vlog1p({0})",
+    Op.TANH: "vtanh({0})",
+    Op.SIGMOID: "1 / (1 + vexp(-{0}))",
+    Op.WHERE: "pick((mask){0}, {1}, {2})",
+    Op.LESS: "(vec)({0} < {1})",
+    Op.LESS_EQUAL: "(vec)({0} <= {1})",
+    Op.EQUAL: "(vec)({0} == {1})",
+    Op.AND: "(vec)((mask){0} & (mask){1})",
+    Op.OR: "(vec)((mask){0} | (mask){1})",
+    Op.NOT: "(vec)~(mask){0}",
 }
+_NOT_FINITE = {"inf": "INF", "-inf": "-INF", "nan": "NOT_A_NUMBER"}
 _LOOPS = {"backward": "long t = periods - 1; t >= 0; t--"}
 _FORWARD = "long t = 0; t < periods; t++"
 _PART = 800  # operations in one function: a compiler's time grows faster than a function's length
@@ -23,13 +36,13 @@ _PART_ARGUMENTS = "const vec *__restrict constants, vec *__restrict row, vec *__
 
 def _expression(y: Node, names: dict[Node, str], size: int) -> str:
     match y.op:
-        case "constant":
-            return f"all({y.detail!r})"
-        case "parameter":
+        case Op.CONSTANT:
+            return f"all({_NOT_FINITE.get(repr(y.detail), y.detail)})"
+        case Op.PARAMETER:
             return f"constants[{y.detail}]"
-        case "cell":
+        case Op.CELL:
             return f"row[{y.detail[0] + y.detail[1] * size}]"
-        case "scale":
+        case Op.SCALE:
             return f"{y.detail!r} * {names[y.args[0]]}"
     return _FORMS[y.op].format(*(names[arg] for arg in y.args))
 
