@@ -8,7 +8,9 @@ When a test here fails, mend the lab and leave the record alone. The exception i
 import inspect
 import json
 import re
+import shutil
 import sys
+from contextlib import chdir
 from importlib import import_module
 from pathlib import Path
 
@@ -16,7 +18,7 @@ import pandas as pd
 
 import lab
 from lab.simulation import built_in_scenarios
-from tests.released import interface, seeded
+from tests.released import interface, seeded, writers
 
 STORED = Path(__file__).parent / "stored"
 RELEASE = Path(lab.__file__).parents[1]
@@ -91,14 +93,37 @@ def record_interface():
 
 
 def record_numbers():
-    scenarios = [*built_in_scenarios(), *seeded.CHANGES, *seeded.GIVEN]
+    scenarios = [*built_in_scenarios(), *seeded.CHANGES, *seeded.GIVEN, *seeded.FILES]
     for file, make, cases in (("series", seeded.simulated, scenarios), ("fits", seeded.fitted, seeded.FITS)):
         rows = [(case, name, values) for case in cases for name, values in make(case).items()]
         frame = pd.DataFrame(rows, columns=["case", "name", "values"])
         frame.to_parquet(STORED / f"{file}.parquet", compression="zstd")
 
 
-PARTS = {"interface": record_interface, "numbers": record_numbers}
+def record_folders():
+    """A study file and its folder are in tests/study/format-1."""
+    for name in ("assessment", "experiment"):
+        shutil.rmtree(STORED / name, ignore_errors=True)
+    writers.assess(STORED / "assessment")
+    with chdir(STORED):
+        writers.experiment("shares", "--out", ".")
+
+
+def record_manual():
+    """The blocks that the release ran as its examples, without the prose."""
+    (STORED / "manual").mkdir(exist_ok=True)
+    for page in PAGES:
+        blocks = re.findall(r"^```(?:python|console|toml)\n.*?^```\n", page.read_text("utf-8"), re.M | re.S)
+        if blocks:
+            (STORED / "manual" / page.name).write_text("\n".join(blocks), encoding="utf-8")
+
+
+PARTS = {
+    "interface": record_interface,
+    "numbers": record_numbers,
+    "folders": record_folders,
+    "manual": record_manual,
+}
 
 if __name__ == "__main__":
     if (RELEASE / "tests" / "released").exists():

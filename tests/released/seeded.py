@@ -1,5 +1,7 @@
 """The simulations and fits whose numbers must not change, as arrays by name."""
 
+from pathlib import Path
+
 import numpy as np
 
 import lab
@@ -57,6 +59,7 @@ CHANGES = {
     "exchange, moving K": EXCHANGE | {"parameters.sigma_capacity": 0.1, "fishing.peak": 1.5},
 }
 GIVEN = {"given parameters": {"msy": [90, 140], "sigma_catch": 0.05}}
+FILES = {"file": Path(__file__).parent / "stored" / "scenario.toml"}
 
 # The scenario and the estimator. None needs a compiled kernel.
 PRIOR = {"priors": {"r": (0.5, 0.5)}}
@@ -85,7 +88,7 @@ def thinned(values):
 
 
 def simulated(case):
-    source = scenario(CHANGES.get(case, {})) if case in CHANGES | GIVEN else case
+    source = scenario(CHANGES.get(case, {})) if case in CHANGES | GIVEN else FILES.get(case, case)
     simulation = lab.simulate(source, REPLICATES, SEED, parameters=GIVEN.get(case))
     data = simulation.data
     arrays = {"shape": data.catch.shape, "years": data.years, "dt": data.dt, "series": data.series}
