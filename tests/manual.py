@@ -18,13 +18,15 @@ import os
 import re
 import shlex
 import sys
-from contextlib import ExitStack, chdir, contextmanager, redirect_stdout
+from contextlib import ExitStack, chdir, contextmanager, redirect_stderr, redirect_stdout
 from decimal import Decimal
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from types import ModuleType
 from typing import NamedTuple
 from unittest.mock import patch
+
+import pandas as pd
 
 import lab.cli
 
@@ -98,6 +100,7 @@ def as_script(script):
         stack.enter_context(chdir(script.parent))
         stack.enter_context(patch.dict(os.environ, LAB_DATA_URL="offline:"))  # no example may download
         stack.enter_context(patch.object(sys, "path", list(sys.path)))
+        stack.enter_context(pd.option_context("display.width", 1000, "display.max_columns", None))
         sys.modules["__main__"] = main
         try:
             yield vars(main)
@@ -125,7 +128,7 @@ def run(page, folder):
     script.write_text(source, encoding="utf-8")
     with as_script(script) as names:
         for step in found:
-            with redirect_stdout(io.StringIO()) as printed:
+            with redirect_stdout(io.StringIO()) as printed, redirect_stderr(printed):
                 if step.kind == "file":
                     (folder / FILE_NAME.match(step.text)[1]).write_text(step.text, encoding="utf-8")
                 elif step.kind == "command":

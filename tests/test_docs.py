@@ -1,44 +1,58 @@
-"""Runs the manual's examples: Python blocks, `$ lab` lines, and the TOML files that they name."""
+"""The manual's examples print what it shows, and its links lead somewhere."""
 
-import os
 import re
-import shlex
-import subprocess
-import sys
 from pathlib import Path
 
 import pytest
+
+from tests import manual
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
-def blocks(page):
-    return re.findall(r"^```(python|console|toml)\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
+@pytest.mark.parametrize("page", [page for page in PAGES if manual.steps(page)], ids=lambda page: page.name)
+def test_examples_print_what_the_page_shows(page, tmp_path):
+    manual.check(page, tmp_path)
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name)
-def test_examples_run(page, tmp_path):
-    def run(*words):
-        environment = os.environ | {"LAB_DATA_URL": "offline:"}  # no example may download
-        done = subprocess.run(
-            [sys.executable, *words], cwd=tmp_path, env=environment, capture_output=True, text=True
-        )
-        assert done.returncode == 0, f"{words}\n{done.stderr}"
+@pytest.mark.parametrize(
+    ("shown", "printed", "agree"),
+    [
+        ("msy 0.80", "first\nmsy      0.804764\nlast", True),
+        ("msy 0.81", "msy 0.804764", False),
+        ("msy 0.80", "msy -0.80", False),
+        ("1,484 t", "1.484401e+03 t", True),
+        ("1.5e3", "1484", True),
+        ("converged 45", "converged 46", False),
+        ("converged", "not converged", False),
+        ("msy ... 0.59", "msy Yield 1484 0.593", True),
+        ("msy ...", "fmsy 0.3", False),
+        ("a\n...\nb", "a\nb", True),
+        ("b\na", "a\nb", False),
+        ("a\na", "a", False),
+    ],
+)
+def test_shown_output_is_compared_to_its_digits(shown, printed, agree):
+    assert (manual.first_missing(shown, printed) is None) == agree
 
-    script, fresh = "", False
-    for language, text in [*blocks(page), ("console", "")]:
-        if language == "python":
-            script, fresh = script + text, True
-        elif language == "console":
-            if fresh:  # a command may read what the Python before it wrote
-                (tmp_path / "examples.py").write_text(script, encoding="utf-8")
-                run("examples.py")
-                fresh = False
-            for line in re.findall(r"^\$ lab (.*)", text.replace("\\\n", " "), re.M):
-                run("-m", "lab", *shlex.split(line, comments=True))
-        elif name := re.match(r"# (\S+\.toml)\n", text):
-            (tmp_path / name[1]).write_text(text, encoding="utf-8")
+
+@pytest.mark.parametrize(
+    ("blocks", "complaint"),
+    [
+        (
+            ["python\n# mine.py\nx = 2", "python\nimport mine", "python\nprint(mine.x)", "output\n3"],
+            "printed\n2",
+        ),
+        (["console\n$ lab prepare albacore\nalbacore: 2 series ..."], "printed\n *albacore: 1 series"),
+        (["console\n$ lab prepare nothing.csv"], "ended with status 2"),
+    ],
+)
+def test_a_wrong_example_fails(blocks, complaint, tmp_path):
+    page = tmp_path / "page.md"
+    page.write_text("".join(f"```{block}\n```\n" for block in blocks))
+    with pytest.raises(AssertionError, match=complaint.replace("\n", r"\s+")):
+        manual.check(page, tmp_path)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

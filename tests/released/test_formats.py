@@ -29,7 +29,9 @@ def assert_holds(now, then, keys, **tolerance):
 
 def assert_holds_the_stored_fits(result, **tolerance):
     then = pd.read_parquet(STUDY / "folder" / "replicates.parquet")
-    assert_holds(result.replicates(), then, ["cell", "estimator", "replicate", "parameter"], **tolerance)
+    assert_holds(
+        result.replicates(), then, ["fishing.scale", "estimator", "replicate", "parameter"], **tolerance
+    )
 
 
 @pytest.fixture
@@ -66,10 +68,10 @@ def test_a_study_extends(study):
 def test_an_assessment_folder_is_known_as_ours_and_replaced(tmp_path):
     folder = Path(shutil.copytree(STORED / "assessment", tmp_path / "report"))
     (folder / "tables" / "mine.csv").write_text("mine")
-    writers.assess(folder, series=1)
+    writers.assess(folder, series=2)
     listed = json.loads((folder / "assessment.json").read_bytes())["files"]
     assert files(folder).keys() == {*listed, "assessment.json", "tables/mine.csv"}
-    assert "figures/kobe.png" in listed and "tables/statuses.csv" not in listed
+    assert len(pd.read_csv(folder / "tables" / "fits.csv")) == 2
 
 
 def test_an_edited_file_of_an_assessment_folder_is_kept(tmp_path):
