@@ -14,6 +14,8 @@ Model = TypeVar("Model", bound=BaseModel)
 def _describe(problem: Mapping[str, Any], model: type[BaseModel]) -> str:
     place = "".join(f" item {at + 1}" if isinstance(at, int) else f".{at}" for at in problem["loc"])[1:]
     given = problem["input"]
+    if problem["type"] == "value_error":
+        return str(problem["ctx"]["error"])
     if problem["type"] == "extra_forbidden":
         return f"Unknown key '{place}'. {suggestion(problem['loc'][-1], model.model_fields)}"
     if problem["type"] == "missing":

@@ -19,10 +19,19 @@ def _option(metavar: str, text: str) -> Any:
     return Option(metavar=metavar, help=text, show_default=False)
 
 
+def _switch(name: str, text: str) -> Any:
+    return Option(
+        f"--{name}/--no-{name}", help=f"{text} The standard preset turns it on.", show_default=False
+    )
+
+
 def command(
     data: reading.Data,
     model: Annotated[Text, _option("single|exchange|catch-effort", "By default, single.")] = None,
-    preset: Annotated[Text, _option("sibert2016|sibert2017", "Published settings; flags override.")] = None,
+    preset: Annotated[
+        Text,
+        _option("NAME", "standard, for ordinary stocks; or sibert2016 or sibert2017. Flags override it."),
+    ] = None,
     index: reading.Index = None,
     source: reading.Source = None,
     parameterization: Annotated[Text, _option("msy|rk|b1d", "By default, msy; for exchange, rk.")] = None,
@@ -35,7 +44,7 @@ def command(
     prior: Annotated[
         Texts, _option("NAME=MEDIAN,SD", "A prior, normal on the log, as in r=0.486,0.8; repeatable.")
     ] = None,
-    no_prior: Annotated[bool, Option("--no-prior", help="Drop the preset's prior.")] = False,
+    no_prior: Annotated[bool, Option("--no-prior", help="Drop the preset's priors.")] = False,
     fix: Annotated[Texts, _option("NAME=VALUE", "Hold a parameter at a value; repeatable.")] = None,
     as_json: Annotated[bool, Option("--json", help="Print only a JSON list, an object a series.")] = False,
     out: Annotated[Path | None, _option("DIR", "Diagnose the fit, and write the report here.")] = None,
@@ -84,6 +93,29 @@ def command(
     no_restart: Annotated[
         bool, Option("--no-restart", help="Try no second start after a singular or inner failure.")
     ] = False,
+    shape: Annotated[
+        Text,
+        _option("schaefer|fox|NUMBER|free", "Of the production curve. By default, schaefer, which is 2."),
+    ] = None,
+    production: Annotated[Text, _option("FILE.py:NAME", "A production function of your own.")] = None,
+    free_depletion: Annotated[
+        bool | None, _switch("free-depletion", "Estimate the first biomass over K, or start the stock at K.")
+    ] = None,
+    f_timing: Annotated[
+        Text, _option("previous|current", "Whose F drives the step into a period. By default, previous.")
+    ] = None,
+    index_time: Annotated[
+        Texts,
+        _option("X|NAME=X|data", "How far through its period an index is taken, from 0 to 1; repeatable."),
+    ] = None,
+    known_se: Annotated[bool | None, _switch("known-se", "Use the SEs that the data give.")] = None,
+    use_effort: Annotated[bool | None, _switch("use-effort", "Fit effort as an observation of F.")] = None,
+    seasonal: Annotated[
+        Text, _option("none|shared|each-gear", "A seasonal pattern in F. By default, none.")
+    ] = None,
+    weak_priors: Annotated[
+        bool | None, _switch("weak-priors", "Add the standard model's weak priors.")
+    ] = None,
     gears: reading.Gears = None,
     year: reading.Year = None,
     sheet: reading.Sheet = None,
@@ -127,8 +159,17 @@ def command(
         approximation=approximation,
         max_iterations=max_iterations,
         no_restart=no_restart or None,
+        shape=shape,
+        production=production,
+        free_depletion=free_depletion,
+        f_timing=f_timing,
+        index_time=index_time,
+        known_se=known_se,
+        use_effort=use_effort,
+        seasonal=seasonal,
+        weak_priors=weak_priors,
     )
-    if estimator.model == "catch-effort" and any(name.lower() != "none" for name in index or ()):
+    if not estimator.state_space and any(name.lower() != "none" for name in index or ()):
         raise InputError("--index does not apply to the catch-effort model. --gear picks the catch columns.")
     if workers is not None and workers < 1:
         raise InputError(f"--workers must be at least 1, not {workers}.")

@@ -52,7 +52,7 @@ def as_text(fits: Fits, diagnosis: "Diagnosis | None" = None) -> str:
         parts = [str(estimates.statuses(fits))]
         if fits.converged.any():
             parts.append(str(estimates.spread(fits)))
-        if fits.estimator.model == "catch-effort":
+        if not fits.estimator.state_space:
             parts.append(estimates.DELTA)
         return "\n\n".join([*parts, "For each series' estimates and advice, add --json or --out DIR."])
     status, advice = fits.summary[["status", "advice"]].iloc[0]

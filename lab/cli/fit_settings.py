@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -13,7 +13,6 @@ if TYPE_CHECKING:
     from lab.data import Dataset
     from lab.models.estimator import Estimator
 
-_EXCHANGE_ONLY = ("source", "integrator", "substeps", "correlated", "p_local", "p_local_sd")
 _NOT_SETTINGS = ("prior", "no_prior", "fix", "source", "no_restart")
 _NEEDS = {
     "substeps": ("integrator", "euler"),
@@ -56,23 +55,30 @@ def _named(flag: str, texts: Sequence[str], form: str, example: str) -> dict[str
     return found
 
 
-def _check_model(model: str, given: Mapping[str, Any]) -> None:
-    """A flag that would be ignored is refused: its user expects it to change the answer."""
-    for name, value in given.items():
-        if name == "model" or (model, name, value) == ("single", "integrator", "exact"):
-            continue
-        owner = "catch-effort" if name == "delta" else "exchange" if name in _EXCHANGE_ONLY else None
-        if owner and owner != model:
+def _index_time(texts: Sequence[str]) -> Any:
+    if len(texts) == 1 and (texts[0] == "data" or len(_finite(texts[0])) == 1):
+        times: Any = texts[0] if texts[0] == "data" else float(texts[0])
+    else:
+        times = {name: x for name, (x,) in _named("--index-time", texts, "NAME=TIME", "survey=0.25").items()}
+    for time in times.values() if isinstance(times, dict) else [times]:
+        if time != "data" and not 0 <= time <= 1:
             raise InputError(
-                f"{flag_of(name)} does not apply to the {model} model: it needs --model {owner}."
+                f"--index-time is the share of the period that has passed, from 0 to 1, not {time:g}."
             )
-        if not owner and model == "catch-effort" and name != "no_prior":
-            raise InputError(f"{flag_of(name)} does not apply to the catch-effort model, a plain regression.")
+    return times
+
+
+def _shape(text: str) -> str | float:
+    if text.lower() in ("schaefer", "fox", "free"):
+        return text.lower()
+    if len(values := _finite(text)) != 1 or values[0] <= 0:
+        raise InputError(f"--shape takes schaefer, fox, free or a number above 0, not '{text}'.")
+    return values[0]
 
 
 def estimator_from(**flags: Any) -> "Estimator":
     """`flags` are named as on the command line; those that were not given are None."""
-    from lab.models.estimator import make_estimator
+    from lab.models.estimator import PRESETS, make_estimator
 
     given = {name: value for name, value in flags.items() if value is not None and value != []}
     settings = {name: value for name, value in given.items() if name not in _NOT_SETTINGS}
@@ -94,9 +100,19 @@ def estimator_from(**flags: Any) -> "Estimator":
         settings["contamination"] = shares[0] if len(shares) == 1 else tuple(shares)
     if "free_sd" in given:
         settings["free_sd"] = () if given["free_sd"] == ["none"] else tuple(given["free_sd"])
+    if "shape" in given:
+        settings["shape"] = _shape(given["shape"])
+    if "index_time" in given:
+        settings["index_time"] = _index_time(given["index_time"])
+    if "no_prior" in given and (
+        given.get("weak_priors") or PRESETS.get(given.get("preset", ""), {}).get("weak_priors")
+    ):
+        settings["weak_priors"] = False
 
     estimator = make_estimator(**settings)
-    _check_model(estimator.model, given)
+    for name in given:  # a flag that would be ignored is refused: its user expects it to change the answer
+        if name != "no_prior" and (reason := estimator.ignores(name)):
+            raise InputError(f"{flag_of(name)} {reason}")
     for name, (other, value) in _NEEDS.items():
         if name in given and getattr(estimator, other) != value:
             raise InputError(f"{flag_of(name)} applies only with {flag_of(other)} {value}.")

@@ -13,7 +13,7 @@ from lab.diagnostics.refits import Compute, Job, Variant, counted, together
 from lab.diagnostics.replicates import simulate_from
 from lab.diagnostics.results import SelfTest
 from lab.fitting import Fits
-from lab.models.scales import scale_of
+from lab.models.scales import LOG, Scale
 
 _MEASURES = ("bias", "bias_mcse", "median_relative_error", "coverage", "coverage_mcse", "lower", "upper")
 
@@ -38,6 +38,7 @@ def self_test_job(fits: Fits, replicates: int, level: float, seed: int, device: 
     data, truth = simulate_from(Posterior(fits, device), replicates, random)
     ends = yield [Variant(data.take([i])) for i in range(replicates)]
 
+    names = fits.estimates.columns[fits.se_log.iloc[0] > 0]
     runs = [
         pd.DataFrame(
             {
@@ -49,9 +50,12 @@ def self_test_job(fits: Fits, replicates: int, level: float, seed: int, device: 
                 "se_log": ends.se_log[name].to_numpy(),
             }
         )
-        for name in fits.estimates.columns[fits.se_log.iloc[0] > 0]
+        for name in names
     ]
-    table = [measured(run, fits.estimates[run["quantity"][0]].iloc[0], level) for run in runs]
+    table = [
+        measured(run, fits.estimates[name].iloc[0], level, fits.scale(name))
+        for name, run in zip(names, runs, strict=True)
+    ]
     return SelfTest(
         statuses=counted(ends),
         table=pd.DataFrame(table),
@@ -60,10 +64,9 @@ def self_test_job(fits: Fits, replicates: int, level: float, seed: int, device: 
     )
 
 
-def measured(runs: pd.DataFrame, estimate: float, level: float) -> dict[str, object]:
+def measured(runs: pd.DataFrame, estimate: float, level: float, scale: Scale = LOG) -> dict[str, object]:
     """One quantity's row. The interval is the basic bootstrap's: the estimate less the errors' quantiles."""
     name, runs = runs["quantity"].iloc[0], runs[runs["status"] == "converged"]
-    scale = scale_of(name)
     with np.errstate(all="ignore"):
         errors = scale.forward(runs["estimate"].to_numpy()) - scale.forward(runs["truth"].to_numpy())
     runs, errors = runs[np.isfinite(errors)], errors[np.isfinite(errors)]

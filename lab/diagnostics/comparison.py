@@ -10,27 +10,20 @@ from lab.diagnostics.results import LikelihoodRatio
 from lab.diagnostics.starts import SAME_NLL
 from lab.errors import InputError
 from lab.fitting import Fits
-from lab.models.observed import pack
 
 
 def _observed(fits: Fits) -> dict[str, Array]:
     """What the likelihood is a density of: each series' values and weights, as the model sees them."""
     plan, data = optimum_of(fits).plan, fits.data
-    packed = dict(zip(plan.model.channels, pack(plan.model, data, fits.estimator)[0].T, strict=True))
+    packed = dict(zip(plan.model.channels, plan.packed()[0].T, strict=True))
     labels = {f"catch:{g}": f"the catch of '{gear}'" for g, gear in enumerate(data.gears)}
     labels |= {f"index:{i}": f"the index '{name}'" for i, name in enumerate(data.indices)}
-    labels |= {"p_obs": "the local share"}
+    labels |= {"p_obs": "the local share", "effort": "effort"}
     found = {}
     for site, label in labels.items():
         if site in packed and (seen := packed[f"weight:{site}"] > 0).any():
             found[label] = np.array([data.years[0], packed[site], packed[f"weight:{site}"]])[:, seen]
     return found
-
-
-def _priors(fits: Fits) -> dict[str, tuple[float, float]]:
-    plan = optimum_of(fits).plan
-    priors = zip(plan.priors, plan.prior_mean[0], plan.prior_sd[0], strict=True)
-    return {name: (mean, sd) for name, mean, sd in priors if np.isfinite(sd)}
 
 
 def _refuse_unlike(null: Fits, alternative: Fits) -> None:
@@ -51,7 +44,7 @@ def _refuse_unlike(null: Fits, alternative: Fits) -> None:
             raise InputError(
                 f"Cannot compare likelihoods of different data: {label} differs between the fits."
             )
-    if _priors(null) != _priors(alternative):
+    if optimum_of(null).plan.all_priors(0) != optimum_of(alternative).plan.all_priors(0):
         raise InputError("Cannot compare these likelihoods: the priors, which are part of the nll, differ.")
 
 

@@ -9,12 +9,14 @@ from lab.diagnostics.guards import obstacle
 from lab.diagnostics.posterior import Posterior
 from lab.diagnostics.results import FittedValues
 from lab.fitting import Fits
+from lab.models.populations import Dynamics
+from lab.models.production import Values
 from lab.models.scales import LOGIT
 
 _CURVE_POINTS = 101
 
 
-def natural(site: str, values: Array, weighted_zeros: bool) -> Array:
+def in_data_units(site: str, values: Array, weighted_zeros: bool) -> Array:
     """A site's values in the units of the data. `weighted-zeros` models the log of catch + 1."""
     if site == "p_obs":
         return LOGIT.inverse(values)
@@ -26,7 +28,7 @@ def predictions(posterior: Posterior) -> dict[str, Array]:
     """The median of each observation at the mode, by site."""
     sites, model = posterior.sites(), posterior.model
     return {
-        site: natural(site, sites[site][0].mean.cpu().numpy(), model.weighted_zeros)
+        site: in_data_units(site, sites[site][0].mean.cpu().numpy(), model.weighted_zeros)
         for site in model.observations
     }
 
@@ -47,27 +49,34 @@ def fitted_values(fits: Fits, *, device: str | torch.device = "auto") -> FittedV
             "predicted": expected.T.ravel(),
         }
     )
-    p = {name: x.item() for name, x in posterior.model.values(posterior.theta.unbind()).items()}
+    values = posterior.model.values(posterior.theta.unbind())
+    p, given = {name: x.item() for name, x in values.items()}, {n: x[0] for n, x in posterior.given.items()}
     rows = [
         (year, name, seen, mean, seen * p[f"Q:{i}"])
-        for i, (name, values) in enumerate(data.indices.items())
-        if np.isfinite(values).any()
-        for year, seen, mean in zip(years, values[0, :end], predicted[f"index:{i}"], strict=True)
+        for i, (name, index) in enumerate(data.indices.items())
+        if np.isfinite(index).any()
+        for year, seen, mean in zip(years, index[0, :end], predicted[f"index:{i}"], strict=True)
     ]
     index = pd.DataFrame(rows, columns=["year", "index", "observed", "predicted", "as_biomass"])
 
     biomass = posterior.fits.path_arrays["biomass"][0][0, :end]
     rate = data.catch[0, :end].sum(axis=1) / data.dt
-    surplus = np.append(np.diff(biomass), np.nan) / data.dt + rate
+    # A biomass is followed by the step that its own period's F drives if F is lagged, and else by the next one's.
+    taken = rate if posterior.model.lagged else np.append(rate[1:], np.nan)
+    surplus = np.append(np.diff(biomass), np.nan) / data.dt + taken
     production = pd.DataFrame({"year": years, "biomass": biomass, "catch": rate, "surplus": surplus})
-    inflow = p["T21"] * posterior.given["mean_source"][0].item() if "T21" in p else 0.0
-    curve = _curve(p["r"] - p.get("T12", 0.0), p["r"] / p["K"], inflow)
-    return FittedValues(catch=catch, index=index, curve=curve, production=production)
-
-
-def _curve(a: float, c: float, inflow: float) -> pd.DataFrame:
-    """The yield N (a - c N) + inflow, from no stock to the unfished one."""
-    biomass = np.linspace(0, (a + np.sqrt(a * a + 4 * c * inflow)) / (2 * c), _CURVE_POINTS)
-    return pd.DataFrame(
-        {"biomass": biomass, "production": (biomass * (a - c * biomass) + inflow).clip(min=0)}
+    return FittedValues(
+        catch=catch,
+        index=index,
+        curve=production_curve(posterior.model.dynamics, values, given),
+        production=production,
     )
+
+
+def production_curve(dynamics: Dynamics, p: Values, given: Values) -> pd.DataFrame:
+    """Surplus production, from no stock to the unfished one."""
+    unfished = dynamics.unfished(p, given)
+    biomass = unfished * torch.linspace(0, 1, _CURVE_POINTS, dtype=unfished.dtype, device=unfished.device)
+    surplus = dynamics.surplus(biomass, p, given).nan_to_num(0.0)  # a formula may have no value at 0
+    surplus[-1] = 0  # exactly, and not by rounding
+    return pd.DataFrame({"biomass": biomass.cpu().numpy(), "production": surplus.cpu().numpy()})

@@ -1,14 +1,18 @@
 """Steps a fitted stock forward under one rule for fishing, with all the uncertainty that the fit has."""
 
-from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import torch
 from torch import Tensor
 
+from lab.data.dataset import Array
 from lab.diagnostics.posterior import Posterior
-from lab.models.laws import Law
-from lab.simulation.operating import LEAST_BIOMASS
+from lab.models.model import Model
+from lab.models.observed import channels_of
+from lab.models.series import periods_a_year
+from lab.simulation.stepper import Fleet, Noise, State, Stepper, fishing_for
+from lab.simulation.truth import true_paths
 
 
 class Future:
@@ -22,65 +26,60 @@ class Future:
             return posterior.tensor(random.standard_normal(shape))
 
         fitted = posterior.model
-        self.posterior, self.periods, self.per_year = posterior, periods, max(1, round(1 / fitted.dt))
-        self.model = replace(fitted, gears=1, indices=0, contamination=(), weighted_zeros=False)
+        self.posterior, self.periods, self.per_year = posterior, periods, periods_a_year(fitted.dt)
         thetas, last = [], []
         for share in np.array_split(np.arange(draws), 1 + draws * posterior.mode.numel() // 2**20):
             theta, move = posterior.uncertain(normal(len(share), posterior.coordinates))
             paths = posterior.mode + move + posterior.paths(normal(len(share), *posterior.mode.shape))
             thetas.append(theta)
             last.append(paths[:, -self.per_year :].clone())
-        self.p, recent = fitted.values(torch.cat(thetas).unbind(1)), torch.cat(last)
+        p, recent = fitted.values(torch.cat(thetas).unbind(1)), torch.cat(last)
         fishing = (recent[:, :, : fitted.gears].exp() * posterior.fishing[-self.per_year :]).sum(2)
-        self.last_f, self.recent_f = fishing[:, -1], fishing.mean(1)
-        self.states = dict(list(zip(fitted.states, recent[:, -1].unbind(1), strict=True))[fitted.gears :])
-        self.noise = {site: normal(periods, draws) for site in self.states}
+        self.recent_f = fishing.mean(1)
+        stock = dict(zip(fitted.stock_states, recent[:, -1, fitted.gears :].unbind(1), strict=True))
+        self.state = State(0, stock, fishing[:, -1])
+        noise = Noise({site: normal(periods, draws) for site in stock})
+        model = Model(
+            1, dt=fitted.dt, walking_k=fitted.walking_k, dynamics=fitted.dynamics, lagged=fitted.lagged
+        )
+        self.stepper = Stepper(model, p, _forecast(posterior, periods), noise)
         # Under weighted-zeros, F times biomass stands for each gear's catch plus 1.
         self.padding = fitted.weighted_zeros * posterior.fishing[-1].sum()
 
-    def _given(self, t: int) -> dict[str, Tensor]:
-        """The last source biomass drives the first step; after it the source stays at its mean."""
-        given = {name: x[-1] for name, x in self.posterior.given.items()}
-        if "source" in given:
-            source = self.posterior.fits.data.source
-            assert source is not None
-            last = source[0, self.posterior.periods - 1]
-            given["source"] = self.posterior.tensor(last) if t == 0 and last >= 0 else given["mean_source"]
-        return given | {"first": torch.zeros_like(given["first"])}
-
-    def _step(self, t: int, before: dict[str, Tensor], fishing: Tensor) -> tuple[dict[str, Tensor], Tensor]:
-        """The next states, and the catch that each unit of F will take from them."""
-        now, zero = {}, torch.zeros_like(fishing)
-        floor = torch.log(self.p["K"] * LEAST_BIOMASS)
-
-        def draw(site: str, law: Law) -> Tensor:
-            if site == "catch:0":
-                now[site] = law.mean.exp()
-            elif site in self.noise:
-                now[site] = torch.maximum(law.mean + law.sd * self.noise[site][t], floor)
-            return now.get(site, zero)
-
-        # With log F at 0, the weight `fished` is F itself, which may then be 0.
-        self.model.period(draw, before | {"f:0": zero}, self.p, self._given(t) | {"fished:0": fishing})
-        return now, now.pop("catch:0")
+    def _catch(self, state: State, fishing: Tensor) -> Tensor:
+        return self.stepper.catches(state, _as_one(fishing))[0]
 
     def run(self, rule: str, value: float, max_f: float) -> dict[str, Tensor]:
         """Each [periods, draws]. A catch that would need more than `max_f` is cut to what that F takes."""
-        states, fishing, rows = self.states, self.last_f, []
+        state, rows, ones = self.state, [], torch.ones_like(self.recent_f)
         for t in range(self.periods):
-            states, exposed = self._step(t, states, fishing)
             if rule == "catch":
-                needed = (value * self.model.dt + self.padding * (value > 0)) / exposed
-                fishing, short = needed.clamp(max=max_f), needed > max_f
+                wanted = (value * self.stepper.model.dt + self.padding * (value > 0)) * ones
+                fishing = fishing_for(partial(self._catch, state), wanted, max_f)
             else:
-                fishing = value * (self.recent_f if rule == "relative F" else torch.ones_like(exposed))
-                short = torch.zeros_like(fishing, dtype=torch.bool)
-            biomass, capacity = (
-                self.model.biomass(states),
-                states["k"].exp() if "k" in states else self.p["K"],
-            )
-            bmsy, fmsy = self.model.reference_points(self.p, capacity, self._given(t))
-            catch = (fishing * exposed - self.padding).clamp(min=0)
-            rows.append((catch, biomass / bmsy, fishing / fmsy, biomass / capacity, short.double()))
-        columns = map(torch.stack, zip(*rows, strict=True))
-        return dict(zip(("catch", "b_bmsy", "f_fmsy", "b_k", "short"), columns, strict=True))
+                fishing = value * (self.recent_f if rule == "relative F" else ones)
+            state, seen = self.stepper.step(state, fleet := _as_one(fishing))
+            row = {name: x.exp() for name, x in true_paths(self.stepper, fleet, state.stock, t).items()}
+            row["catch"] = (seen["catch:0"].exp() * (fishing > 0) - self.padding).clamp(min=0)
+            rows.append(row | {"short": (fishing >= max_f).double() * (rule == "catch")})
+        names = ("catch", "b_bmsy", "f_fmsy", "b_k", "short")
+        return {name: torch.stack([row[name] for row in rows]) for name in names}
+
+
+def _as_one(fishing: Tensor) -> Fleet:
+    return Fleet([torch.log(fishing)], [torch.ones_like(fishing, dtype=torch.bool)])
+
+
+def _forecast(posterior: Posterior, periods: int) -> dict[str, Tensor]:
+    """What is given of the periods to come: they are just periods past the series' end."""
+    end, plan = posterior.periods, posterior.plan
+
+    def lengthened(values: Array) -> Array:
+        return np.pad(
+            values[:, :end], [(0, 0), (0, periods), *[(0, 0)] * (values.ndim - 2)], constant_values=np.nan
+        )
+
+    data = plan.data.mapped(lengthened)
+    channels = channels_of(plan.model, data, plan.estimator)
+    names = ("first", *plan.model.dynamics.forcing)
+    return {n: posterior.tensor(np.broadcast_to(channels[n], data.years.shape)[:, end:].T) for n in names}

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from lab.errors import InputError
 from lab.fitting import Fits
-from lab.fitting.plan import Plan, make_plan
+from lab.fitting.plan import PerSeries, Plan, make_plan
 
 Need = Literal["model", "values", "minimum", "converged"]
 _LEVEL_GRADIENT = 0.02
@@ -48,7 +48,7 @@ def obstacle(fits: Fits, need: Need = "converged", *, refits: bool = False) -> s
     }
     if not met[need]:
         return f"The fit did not converge ({status})."
-    if refits and not _same_settings(fits.optimum.plan, make_plan(fits.estimator, fits.data)):
+    if refits and not _same_settings(fits.optimum.plan, make_plan(fits.estimator, fits.data, PerSeries())):
         return (
             "The fit has settings of its own from `each`. Fit it alone with `fixed` and `priors` to refit it."
         )
@@ -57,13 +57,12 @@ def obstacle(fits: Fits, need: Need = "converged", *, refits: bool = False) -> s
 
 def _same_settings(made: Plan, plain: Plan) -> bool:
     def settings(plan: Plan) -> tuple:
-        priors = zip(plan.priors, plan.prior_mean[0], plan.prior_sd[0], strict=True)
         held = {
             name: round(float(form.row @ plan.origin[0]), 8)
             for name, form in plan.space.forms.items()
             if np.allclose(form.row @ plan.directions[0], 0) and not form.row[plan.unknown[0]].any()
         }
-        return set(plan.coordinates[0]) - {""}, {x for x in priors if np.isfinite(x[2])}, held
+        return set(plan.coordinates[0]) - {""}, plan.all_priors(0), held
 
     return settings(made) == settings(plain)
 

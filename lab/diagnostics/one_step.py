@@ -1,7 +1,7 @@
 """One-step-ahead residuals: each observation against its law given all that came before it.
 
 The model is linearised about the mode and filtered forward at the estimates. Within a period the catches come
-first, gear by gear, then the indices, then the sampled local share.
+first, gear by gear, then the indices, then effort, then the sampled local share.
 """
 
 from dataclasses import dataclass
@@ -13,7 +13,7 @@ from scipy import stats
 
 from lab.data.dataset import Array
 from lab.diagnostics.filtering import Filter
-from lab.diagnostics.fitted import natural
+from lab.diagnostics.fitted import in_data_units
 from lab.diagnostics.guards import generator, obstacle
 from lab.diagnostics.posterior import Posterior, lagged
 from lab.diagnostics.results import Residuals
@@ -39,7 +39,7 @@ def _linearised(posterior: Posterior) -> dict[str, _Site]:
     states = torch.cat([lagged(posterior.mode), posterior.mode], 1).requires_grad_()
     found = {}
     for site, (law, value, weight) in posterior.sites(*states.chunk(2, 1)).items():
-        if site != "zeros":
+        if site in (*posterior.model.states, *posterior.model.observations):
             error = value - law.mean
             (slope,) = torch.autograd.grad(error.sum(), states, retain_graph=True)
             sd = (law.sd / weight**0.5).expand_as(error)
@@ -73,6 +73,7 @@ def residuals(fits: Fits, *, seed: int = 0, device: str | torch.device = "auto")
     labels = {f"catch:{g}": ("catch", gear) for g, gear in enumerate(data.gears)}
     labels |= {f"index:{i}": ("index", name) for i, name in enumerate(data.indices)}
     labels |= {"p_obs": ("p_obs", "p_obs")} if data.p_obs is not None else {}
+    labels |= {"effort": ("effort", "effort")}
     unpinned = {f"catch:{g}" for g in range(model.gears)}
 
     state, rows = Filter(len(model.states), random), []
@@ -87,7 +88,7 @@ def residuals(fits: Fits, *, seed: int = 0, device: str | torch.device = "auto")
                 continue
             surprise, residual = state.observe(site.error[t], site.slope[t], site.sd[t], site.contamination)
             if name in labels and name not in unpinned:
-                both = natural(name, site.value[t] - np.array([0, surprise]), model.weighted_zeros)
+                both = in_data_units(name, site.value[t] - np.array([0, surprise]), model.weighted_zeros)
                 rows.append((t, year, *labels[name], *both, residual))
             unpinned.discard(name)
     values = pd.DataFrame(

@@ -40,7 +40,7 @@ class Posterior:
         self.periods = end = periods or int(fits.data.periods[0])
         self.years = fits.data.years[0, :end]
         self.theta, self.mode = self.tensor(optimum.theta[0]), self.tensor(optimum.mode[0, :end])
-        self.data = self.plan.problem(self.device).data[0, :end]
+        self.data = self.tensor(self.plan.packed()[0, :end])
         self.given = dict(zip(self.model.channels, self.data.unbind(-1), strict=True))
         self.fishing = self.tensor(removing(self.model, fits.data)[0, :end])  # [periods, gears]
         self.sensitivity = self.tensor(optimum.sensitivity[0, :, :end])
@@ -85,7 +85,7 @@ class Posterior:
         """Turns standard normals [draws, coordinates] into parameters, and the mode's move with them."""
         hessian = self.tensor(optimum_of(self.fits).hessian[0])
         z = noise @ torch.linalg.cholesky(torch.linalg.inv(hessian)).T
-        theta = self.theta + z @ self.tensor(self.plan.directions[0]).T
+        theta = self.theta + z @ self.tensor(optimum_of(self.fits).directions[0]).T
         return theta, torch.tensordot(z, self.sensitivity, 1)
 
     @property

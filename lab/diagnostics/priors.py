@@ -7,15 +7,32 @@ import numpy as np
 import pandas as pd
 
 from lab.diagnostics.guards import check_level, check_positive, obstacle
-from lab.diagnostics.refits import Compute, Job, Variant, as_start, counted, together
+from lab.diagnostics.posterior import with_paths
+from lab.diagnostics.refits import Compute, Job, Variant, as_start, counted, optimum_of, together
 from lab.diagnostics.results import PriorEffect
 from lab.errors import InputError
 from lab.fitting import Fits
-from lab.models.scales import scale_of
+from lab.models.priors import period_of, status_prior
 
 _SHIFTS = (-2.0, -1.0, 0.0, 1.0, 2.0)
 _WIDTHS = (0.25, 0.5, 2.0, 4.0)
 _QUANTITIES = ("msy", "fmsy", "bmsy", "b_bmsy", "f_fmsy")
+
+
+def priors_of(fits: Fits) -> dict[str, tuple[float, float]]:
+    """The median and SD of every prior in force, the weak ones too."""
+    priors = optimum_of(fits).plan.all_priors(0).items()
+    found = {name: (float(fits.scale(name).inverse(mean)), sd) for name, (mean, sd) in priors}
+    return found | {name: prior for name, prior in fits.estimator.priors.items() if name in found}
+
+
+def estimate_of(fits: Fits, name: str) -> tuple[float, float]:
+    """With its SE, of a parameter or of a status in a named year."""
+    if not (status := status_prior(name)):
+        return fits.estimates[name].iloc[0], fits.se_log[name].iloc[0]
+    period = period_of(status[1], fits.data)[0]
+    value, se = with_paths(fits).path_arrays[status[0]]
+    return value[0, period], se[0, period]
 
 
 def prior_effect(
@@ -43,12 +60,12 @@ def prior_job(
         raise InputError(f"shifts must be finite numbers; got {shifts}.")
     if reason := obstacle(fits, refits=True):
         return PriorEffect(skipped=reason)
-    priors = {name: prior for name, prior in fits.estimator.priors.items() if fits.se_log[name].iloc[0] > 0}
+    priors = {name: prior for name, prior in priors_of(fits).items() if estimate_of(fits, name)[1] > 0}
     if not priors:
         return PriorEffect(skipped="No estimated parameter has a prior.")
     cases = []
     for name, (median, sd) in priors.items():
-        scale = scale_of(name)
+        scale = fits.scale(name)
         moves = np.clip(np.multiply(shifts, sd), -12, 12)  # a vague prior must not leave floating point
         cases += [(name, "median", scale.inverse(scale.forward(median) + move), sd) for move in moves]
         cases += [*((name, "sd", median, sd * width) for width in widths), (name, "none", median, np.inf)]
@@ -69,7 +86,7 @@ def prior_job(
 
 
 def _compared(fits: Fits, name: str, median: float, sd: float) -> dict[str, object]:
-    scale, estimate, se = scale_of(name), fits.estimates[name].iloc[0], fits.se_log[name].iloc[0]
+    scale, estimate, se = fits.scale(name), *estimate_of(fits, name)
     return {
         "parameter": name,
         "prior_median": median,

@@ -1,11 +1,12 @@
 """Likelihood profiles of single parameters, and the intervals that they give."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Unpack
 
 import numpy as np
 import pandas as pd
+import torch
 from scipy.interpolate import PchipInterpolator
 from scipy.optimize import brentq
 from scipy.stats import chi2
@@ -26,7 +27,9 @@ from lab.diagnostics.refits import (
 from lab.diagnostics.results import Profiles
 from lab.errors import InputError
 from lab.fitting import Fits
-from lab.models.scales import scale_of
+from lab.fitting.plan import PerSeries, make_plan
+from lab.models.scales import Scale
+from lab.models.space import REFERENCE_POINTS
 
 FARTHEST = np.log(1000.0)  # from the estimate; a profile that is still low there is open
 _TURNS = 3
@@ -35,14 +38,34 @@ _FURTHER_POINTS = 4
 
 
 def slope_of(fits: Fits, name: str) -> Array:
-    plan = optimum_of(fits).plan
-    return (plan.space.form(name, "profile").row @ plan.directions[0]).round(9)
+    optimum = optimum_of(fits)
+    return (optimum.plan.space.form(name, "profile").row @ optimum.directions[0]).round(9)
+
+
+def with_reference_points(fits: Fits, names: Collection[str]) -> Fits:
+    """The same fit with MSY, Fmsy and Bmsy among its parameters, if `names` asks for one and it can have them."""
+    optimum = optimum_of(fits)
+    if "msy" in optimum.plan.space.forms or {*REFERENCE_POINTS}.isdisjoint(names):
+        return fits
+    if not np.isfinite(fits.estimates["msy"].iloc[0]):
+        raise InputError("Cannot profile a reference point: this fit has no MSY.")
+    plan = make_plan(fits.estimator, fits.data, PerSeries(), REFERENCE_POINTS)
+    theta, directions = torch.from_numpy(optimum.theta), torch.from_numpy(plan.directions)
+    if ties := plan.problem(theta.device).ties:
+        theta, directions = ties.met(theta, directions)
+    else:
+        theta = torch.cat(
+            [theta[:, :-2], theta[:, -2:] - plan.space.gaps(theta, torch.from_numpy(plan.constants))], 1
+        )
+    return replace(
+        fits, optimum=replace(optimum, plan=plan, theta=theta.numpy(), directions=directions.numpy())
+    )
 
 
 def check_free(fits: Fits, name: str) -> None:
     forms = optimum_of(fits).plan.space.forms
     if name not in forms and name in fits.estimates:
-        raise InputError(f"Cannot profile '{name}': it depends on more than one parameter, or on the states.")
+        raise InputError(f"Cannot profile '{name}': it depends on the states.")
     if not slope_of(fits, name).any():
         raise InputError(f"Cannot profile '{name}': it is not estimated in this fit.")
     tied = "sigma_process" in forms and (slope_of(fits, name) == slope_of(fits, "sigma_process")).all()
@@ -69,17 +92,20 @@ def held_at(fits: Fits, values: Mapping[str, float]) -> Variant:
     It starts from where the Hessian expects the others to go, and also afresh: far out, either may fail.
     """
     optimum = optimum_of(fits)
-    theta, directions = optimum.theta[0], optimum.plan.directions[0]
+    theta, directions = optimum.theta[0], optimum.directions[0]
     slopes = np.array([slope_of(fits, name) for name in values])
     gaps = np.array([value - centre_and_width(fits, name)[0] for name, value in values.items()])
     covariance = np.linalg.inv(optimum.hessian[0]) if fits.converged.iloc[0] else np.eye(slopes.shape[1])
     move = covariance @ slopes.T @ np.linalg.solve(slopes @ covariance @ slopes.T, gaps)
-    fixed = {name: float(scale_of(name).inverse(np.clip(x, *_bounds(name)))) for name, x in values.items()}
+    fixed = {
+        name: float(fits.scale(name).inverse(np.clip(x, *_bounds(fits.scale(name)))))
+        for name, x in values.items()
+    }
     return Variant(fits.data, fixed, starts=[as_start(fits, theta + directions @ move.clip(-2, 2)), {}])
 
 
-def _bounds(name: str) -> tuple[float, float]:
-    return (-17.0, 17.0) if scale_of(name).name in ("logit", "atanh") else (-np.inf, np.inf)
+def _bounds(scale: Scale) -> tuple[float, float]:
+    return (-17.0, 17.0) if scale.name in ("logit", "atanh") else (-np.inf, np.inf)
 
 
 def _way_back(fits: Fits, name: str) -> float:
@@ -142,12 +168,12 @@ class Side:
         """Open as far as it was followed, and not for want of sound refits."""
         return bool(np.isclose(self.bracket()[0], self.farthest))
 
-    def note(self, centre: float) -> str:
+    def note(self, centre: float, scale: Scale) -> str:
         inside, outside = self.bracket()
         if np.isfinite(outside):
             gap = any(inside < far < outside for far in self.rise)
             return f"The limit {self.way} is interpolated across failed refits." if gap else ""
-        value = scale_of(self.name).inverse(centre + self.sign * inside)
+        value = scale.inverse(centre + self.sign * inside)
         beyond = ", and the refits beyond it fail" if inside < max(self.rise) else ""
         return f"Open {self.way}: the profile is still under its threshold at {value:.3g}{beyond}."
 
@@ -176,6 +202,7 @@ def profile_job(fits: Fits, parameters: str | Collection[str] | None, level: flo
     names = listed([*headline(fits), *free_names(fits)] if parameters is None else parameters)
     if not names:
         return Profiles(skipped=ALL_FIXED if parameters is None else "No parameter was named.")
+    fits = with_reference_points(fits, names)
     for name in names:
         check_free(fits, name)
     threshold = float(chi2.ppf(level, 1) / 2)
@@ -208,7 +235,7 @@ def _points(fits: Fits, pair: tuple[Side, Side]) -> pd.DataFrame:
     name = pair[0].name
     rows = [(side.sign * far, rise, side.status[far]) for side in pair for far, rise in side.rise.items()]
     moves, rise, status = zip(*sorted([*rows, (0.0, 0.0, fits.summary["status"].iloc[0])]), strict=True)
-    values = scale_of(name).inverse(centre_and_width(fits, name)[0] + np.array(moves))
+    values = fits.scale(name).inverse(centre_and_width(fits, name)[0] + np.array(moves))
     return pd.DataFrame(
         {"parameter": name, "value": values, "delta_nll": rise, "status": status, "used": np.isfinite(rise)}
     )
@@ -217,7 +244,7 @@ def _points(fits: Fits, pair: tuple[Side, Side]) -> pd.DataFrame:
 def _interval(fits: Fits, pair: tuple[Side, Side], level: float) -> dict[str, object]:
     name = pair[0].name
     centre, _ = centre_and_width(fits, name)
-    lower, upper = (scale_of(name).inverse(centre + side.sign * side.limit()) for side in pair)
+    lower, upper = (fits.scale(name).inverse(centre + side.sign * side.limit()) for side in pair)
     wald = [limits[name].iloc[0] for limits in fits.interval(level)]
     return {
         "parameter": name,
@@ -228,5 +255,5 @@ def _interval(fits: Fits, pair: tuple[Side, Side], level: float) -> dict[str, ob
         "wald_upper": wald[1],
         "unbounded": " and ".join(side.way for side in pair if side.unbounded),
         "failed": sum(int(np.isnan(rise)) for side in pair for rise in side.rise.values()),
-        "note": " ".join(filter(None, (side.note(centre) for side in pair))),
+        "note": " ".join(filter(None, (side.note(centre, fits.scale(name)) for side in pair))),
     }

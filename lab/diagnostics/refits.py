@@ -17,7 +17,6 @@ from lab.diagnostics.guards import at_minimum, check_count
 from lab.fitting import Fits, PerSeries, fit
 from lab.fitting.results import Optimum
 from lab.models.estimator import Estimator
-from lab.models.scales import scale_of
 
 
 class Compute(TypedDict, total=False):
@@ -58,7 +57,7 @@ def as_start(fits: Fits, theta: Array | None = None) -> dict[str, float]:
     forms = {name: optimum.plan.space.forms[name] for name in free_names(fits)}
     start = {}
     for name, form in forms.items():
-        scale, value = scale_of(name), form.row @ theta + form.offset
+        scale, value = fits.scale(name), form.row @ theta + form.offset
         reach = 600.0 if scale.name == "log" else 15.0  # beyond it the value rounds to its bound
         start[name] = float(scale.inverse(np.clip(value, -reach, reach)))
     return start

@@ -1,5 +1,6 @@
 """Refits from scattered starting values, to find out whether the optimum is the only one."""
 
+from collections.abc import Mapping
 from typing import Unpack
 
 import numpy as np
@@ -19,6 +20,7 @@ from lab.diagnostics.refits import (
 )
 from lab.diagnostics.results import Jitter
 from lab.fitting import Fits
+from lab.fitting.plan import PerSeries, make_plan
 
 SAME_NLL = 0.01
 
@@ -31,6 +33,15 @@ def jitter(
     Only a converged end can beat the fit, so a singular Laplace point never does.
     """
     return together(fits, [jitter_job(fits, starts, sd, seed)], compute)[0]
+
+
+def start_in_r_and_k(fits: Fits, start: Mapping[str, float]) -> dict[str, float]:
+    """The same starting point, with r and K in place of Fmsy and MSY."""
+    plan = make_plan(fits.estimator, fits.data, PerSeries(start=start))
+    names = [{"fmsy": "r", "msy": "K"}.get(name, name) for name in start]
+    return {
+        name: float(fits.scale(name).inverse(plan.space.forms[name].row @ plan.origin[0])) for name in names
+    }
 
 
 def jitter_job(fits: Fits, starts: int = 30, sd: float = 0.7, seed: int = 0) -> Job:

@@ -17,6 +17,7 @@ from lab.diagnostics.profiles import (
     held_at,
     rises,
     slope_of,
+    with_reference_points,
 )
 from lab.diagnostics.refits import Compute, Job, counted, together
 from lab.diagnostics.results import Surface
@@ -46,6 +47,7 @@ def surface_job(fits: Fits, parameters: Sequence[str] | None, level: float, poin
     if reason := obstacle(fits, "minimum", refits=True):
         return Surface(skipped=reason)
     names = headline(fits)[:2] if parameters is None else listed(parameters)
+    fits = with_reference_points(fits, names)
     for name in names:
         check_free(fits, name)
     if not _independent(fits, names):

@@ -1,11 +1,11 @@
 """`fit`: any estimator, on any number of series."""
 
 import multiprocessing
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -15,6 +15,7 @@ from lab.data import Dataset, read
 from lab.devices import resolve_device
 from lab.errors import InputError
 from lab.fitting.batch import Piece, batch_size, fit_batch, joined
+from lab.fitting.catch_effort import check_catch_effort, fit_catch_effort
 from lab.fitting.plan import PerSeries, Plan, make_plan
 from lab.fitting.results import Fits
 from lab.laplace.engine import Engine
@@ -49,27 +50,49 @@ def fit(
     if not len(data):
         raise InputError("The data hold no series.")
     with _one_thread():
-        if estimator.model == "catch-effort":
-            from lab.fitting.catch_effort import fit_catch_effort
-
-            return fit_catch_effort(data, estimator, device)
-        plan = make_plan(estimator, data, each)
-        compiled = Engine(plan.model, device, compile, periods=data.years.size).compiled
-        with_paths = len(data) <= _PATHS_UP_TO if paths is None else paths
-        pieces: list[Piece] = []
-        with tqdm(total=len(data), unit="fit", leave=False, disable=None if progress else True) as bar:
-            for done in _batches(plan, device, workers, compiled, with_paths):
-                pieces += done
-                bar.update(sum(len(piece.summary["nll"]) for piece in done))
-        return joined(plan, pieces)
+        job = _Job(device, workers, compile, paths, progress, each)
+        return _METHODS[estimator.method].fit(data, estimator, job)
 
 
 def check(estimator: Estimator, data: Dataset) -> None:
     """Raises InputError if the estimator cannot be used on such data."""
-    if estimator.model == "catch-effort":
-        fit(data.take([0]), estimator, device="cpu")
-    else:
-        make_plan(estimator, data)
+    _METHODS[estimator.method].check(estimator, data)
+
+
+class _Job(NamedTuple):
+    """The arguments of `fit` that are no settings of the estimator."""
+
+    device: torch.device
+    workers: int
+    compile: bool | None
+    paths: bool | None
+    progress: bool
+    each: PerSeries | None
+
+
+class _Method(NamedTuple):
+    check: Callable[[Estimator, Dataset], object]
+    fit: Callable[[Dataset, Estimator, _Job], Fits]
+
+
+def _fit_laplace(data: Dataset, estimator: Estimator, job: _Job) -> Fits:
+    plan = make_plan(estimator, data, job.each)
+    compiled = Engine(plan.model, job.device, job.compile, periods=data.years.size).compiled
+    with_paths = len(data) <= _PATHS_UP_TO if job.paths is None else job.paths
+    pieces: list[Piece] = []
+    with tqdm(total=len(data), unit="fit", leave=False, disable=None if job.progress else True) as bar:
+        for done in _batches(plan, job.device, job.workers, compiled, with_paths):
+            pieces += done
+            bar.update(sum(len(piece.summary["nll"]) for piece in done))
+    return joined(plan, pieces)
+
+
+_METHODS = {
+    "laplace": _Method(make_plan, _fit_laplace),
+    "regression": _Method(
+        check_catch_effort, lambda data, estimator, job: fit_catch_effort(data, estimator, job.device)
+    ),
+}
 
 
 @contextmanager

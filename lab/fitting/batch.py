@@ -17,7 +17,6 @@ from lab.fitting.uncertainty import Measured, Uncertainty
 from lab.laplace.engine import Engine
 from lab.laplace.solve import solve
 from lab.laplace.status import Status
-from lab.models.scales import scale_of
 
 _COMPILED_BYTES = 2**27  # compiled kernels gain nothing from a large batch, and lose the cache
 
@@ -104,15 +103,15 @@ def _fit(plan: Plan, engine: Engine, with_paths: bool) -> Piece:
     }
     labels = {f"F:{g}": f"F:{gear}" for g, gear in enumerate(plan.data.gears)}
     named = {labels.get(name, name): pair for name, pair in paths.items()}
-    return Piece(summary, optimum, _natural(quantities, lost), _natural(named, lost))
+    return Piece(summary, optimum, _natural(plan, quantities, lost), _natural(plan, named, lost))
 
 
-def _natural(measured: Measured, lost: Array) -> dict[str, Array]:
+def _natural(plan: Plan, measured: Measured, lost: Array) -> dict[str, Array]:
     """Values on their natural scale; a series that never had a mode has only starting values, and gets none."""
     arrays = {name: torch.stack(pair, 1).cpu().numpy() for name, pair in measured.items()}
     for name, array in arrays.items():
         with np.errstate(over="ignore"):
-            array[:, 0] = scale_of(name).inverse(array[:, 0])
+            array[:, 0] = plan.space.scale(name).inverse(array[:, 0])
         array[lost] = np.nan
     return arrays
 

@@ -13,7 +13,7 @@ from lab.errors import InputError
 from lab.fitting.results import Fits
 from lab.models.catch_effort import Regression, catch_curve, parameters, virgin_curve, yearly_capacity
 from lab.models.estimator import Estimator
-from lab.models.observed import _refuse
+from lab.models.series import refuse
 
 _FEWEST = 4  # usable periods: three coefficients and an error
 _PERIODS_AT_ONCE = 500_000
@@ -24,8 +24,7 @@ _DELTA = (
 )
 
 
-def fit_catch_effort(data: Dataset, estimator: Estimator, device: torch.device) -> Fits:
-    """Catch is summed over the gears. A series without an estimate has NaN for every quantity."""
+def check_catch_effort(estimator: Estimator, data: Dataset) -> None:
     if data.effort is None:
         raise InputError(
             "The catch-effort estimator needs a column called effort. "
@@ -36,9 +35,14 @@ def fit_catch_effort(data: Dataset, estimator: Estimator, device: torch.device) 
             f"The catch-effort estimator is a plain regression: '{named[0]}' cannot have a prior, "
             "a fixed value or a starting value."
         )
-    _refuse(data, (data.catch < 0) | np.isinf(data.catch), "Catch is negative or infinite")
-    _refuse(data, (data.effort < 0) | np.isinf(data.effort), "Effort is negative or infinite")
+    refuse(data, (data.catch < 0) | np.isinf(data.catch), "Catch is negative or infinite")
+    refuse(data, (data.effort < 0) | np.isinf(data.effort), "Effort is negative or infinite")
 
+
+def fit_catch_effort(data: Dataset, estimator: Estimator, device: torch.device) -> Fits:
+    """Catch is summed over the gears. A series without an estimate has NaN for every quantity."""
+    check_catch_effort(estimator, data)
+    assert data.effort is not None
     periods = data.years.shape[1]
     both = np.stack([data.catch.sum(axis=2), data.effort])
     both = np.pad(both, [(0, 0), (0, 0), (0, max(0, _FEWEST - periods))], constant_values=np.nan)

@@ -1,6 +1,6 @@
 """Turns settings and data into the Laplace engine's problem: what is free, where it starts, and its priors."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -10,14 +10,18 @@ from numpy.typing import ArrayLike, NDArray
 
 from lab.data.dataset import Array, Dataset
 from lab.errors import InputError
+from lab.fitting.origins import find_origins
 from lab.laplace.problem import Problem
+from lab.laplace.ties import CurvedTies
 from lab.models.build import build_model, chosen_indices
 from lab.models.estimator import Estimator
-from lab.models.observed import check_values, pack
-from lab.models.scales import scale_of
-from lab.models.space import Space, independent
+from lab.models.model import Model
+from lab.models.observed import check_values, effort_seen, pack, removing
+from lab.models.priors import period_of, status_channels, status_prior, weak_priors
+from lab.models.space import Space
 from lab.models.start import FIRST, SECOND, first_states, guesses
-from lab.models.stock import Stock
+
+_PRIOR = "put a prior on"
 
 
 @dataclass(frozen=True)
@@ -39,14 +43,21 @@ def _merged(common: Mapping[str, float], own: Mapping[str, ArrayLike], count: in
     return merged
 
 
-def _on_rows(space: Space, values: dict[str, Array], purpose: str) -> dict[str, Array]:
-    """Natural values as values of `form.row @ theta`."""
+def _on_scales(space: Space, values: dict[str, Array], purpose: str) -> dict[str, Array]:
+    """Natural values as values of `form.row @ theta`, or as the log of a status."""
     result = {}
     for name, natural in values.items():
-        form, scale = space.form(name, purpose), scale_of(name)
+        if status_prior(name) and purpose != _PRIOR:
+            raise InputError(f"Cannot {purpose} '{name}': a status takes only a prior.")
+        scale = space.scale(name)
         with np.errstate(all="ignore"):
-            result[name] = scale.forward(natural) - form.offset
-        if (wrong := ~np.isfinite(result[name]) & ~np.isnan(natural)).any():
+            scaled = scale.forward(natural)
+        for member in space.members(name):
+            if not status_prior(name):
+                space.form(member, purpose)
+            if member == name or member not in values:
+                result[member] = scaled
+        if (wrong := ~np.isfinite(scaled) & ~np.isnan(natural)).any():
             hint = " For none at all, use a tiny value such as 1e-9." if natural[wrong][0] == 0 else ""
             raise InputError(
                 f"Cannot {purpose} '{name}' at {natural[wrong][0]:g}: it must be {scale.allowed}.{hint}"
@@ -65,13 +76,18 @@ class Plan:
     second_origin: Array  # where to start again after a failure; NaN for no second try
     directions: Array  # [series, parameters, coordinates]
     coordinates: NDArray[np.object_]  # [series, coordinates]: their names; "" if unused
-    unknown: NDArray[np.bool_]  # [series, parameters]: those of an index that the series lacks
-    priors: tuple[str, ...]
+    unknown: NDArray[np.bool_]  # [series, parameters]: those of an index, or of effort, that the series lacks
+    priors: tuple[str, ...]  # on parameters, the weak ones too
     prior_mean: Array  # [series, priors], of `form.row @ theta`
     prior_sd: Array  # infinite where there is none
+    status_priors: tuple[str, ...]  # such as b_k@1990; these are sites of the model
+    status_mean: Array  # [series, status_priors], of the log
+    status_sd: Array
+    constants: Array  # [series, any]: the data on which the reference points depend
+    repairs: Array | None  # [series, parameters, 2], if the reference points' ties are curved
 
     @property
-    def model(self) -> Stock:
+    def model(self) -> Model:
         return self.space.model
 
     def take(self, rows: NDArray[np.int64]) -> "Plan":
@@ -80,55 +96,69 @@ class Plan:
         }
         return replace(self, data=self.data.take(rows), **arrays)
 
+    def all_priors(self, position: int) -> dict[str, tuple[float, float]]:
+        """One series' priors by name: the mean and SD on each one's scale."""
+        means = [*self.prior_mean[position].tolist(), *self.status_mean[position].tolist()]
+        sds = [*self.prior_sd[position].tolist(), *self.status_sd[position].tolist()]
+        priors = zip((*self.priors, *self.status_priors), means, sds, strict=True)
+        return {name: (mean, sd) for name, mean, sd in priors if np.isfinite(sd)}
+
+    def packed(self) -> Array:
+        """[series, periods, model.channels]."""
+        priors = zip(self.status_priors, self.status_mean.T, self.status_sd.T, strict=True)
+        more = status_channels(self.data, {name: (mean, sd) for name, mean, sd in priors})
+        return pack(self.model, self.data, self.estimator, more)
+
     def problem(self, device: torch.device) -> Problem:
-        log_capacity = self.origin @ self.space.unit["K"]
+        def tensor(values: Array) -> torch.Tensor:
+            return torch.as_tensor(values, dtype=torch.float64, device=device)
+
         rows = np.array([self.space.forms[name].row for name in self.priors]).reshape(
             -1, self.origin.shape[1]
         )
-        arrays = (
-            pack(self.model, self.data, self.estimator),
-            first_states(self.model, self.data, self.estimator, log_capacity),
-            *(self.origin, self.directions, rows, np.nan_to_num(self.prior_mean), self.prior_sd**-2.0),
+        packed, ties = self.packed(), None
+        states = first_states(self.model, self.data, packed, self.origin @ self.space.unit["K"])
+        if self.repairs is not None:
+            ties = CurvedTies(self.space.gaps, tensor(self.constants), tensor(self.repairs))
+        return Problem(
+            self.model,
+            data=tensor(packed),
+            states=tensor(states),
+            origin=tensor(self.origin),
+            directions=tensor(self.directions),
+            prior_rows=tensor(rows),
+            prior_mean=tensor(np.nan_to_num(self.prior_mean)),
+            prior_precision=tensor(self.prior_sd**-2.0),
+            ties=ties,
         )
-        return Problem(self.model, *(torch.as_tensor(x, dtype=torch.float64, device=device) for x in arrays))
-
-
-def _origin(
-    space: Space, fixed: dict[str, Array], wishes: list[tuple[Array, Array | float]], count: int
-) -> Array:
-    """Parameters that meet the ties and fixed values, and as many of the wishes as they leave room for."""
-    wanted: list[tuple[Array, Array | float]] = [
-        *((row, 0.0) for row in space.ties),
-        *((space.forms[n].row, v) for n, v in fixed.items()),
-        *wishes,
-    ]
-    kept = independent([row for row, _ in wanted])
-    values = np.array([np.broadcast_to(wanted[i][1], count) for i in kept])
-    origin = np.einsum("ij,js->si", np.linalg.inv(np.array([wanted[i][0] for i in kept])).round(12), values)
-    for name, value in fixed.items():
-        if (np.abs(origin @ space.forms[name].row - value) > 1e-4).any():
-            others = ", ".join(other for other in fixed if other != name)
-            raise InputError(
-                f"The fixed value of '{name}' contradicts what follows from the others ({others})."
-            )
-    return origin
 
 
 def _lacking(space: Space, data: Dataset) -> NDArray[np.bool_]:
-    lacking = np.zeros((len(data), len(space.unit)), dtype=bool)
+    """[series, parameters]: those that bear only on observations that a series does not have."""
     absent = [np.isnan(values).all(axis=1) for values in data.indices.values()]
-    for i, rows in enumerate(absent):
-        lacking[rows] |= (space.unit[f"Q:{i}"] + space.unit[f"sigma_index:{i}"]) > 0
-    if "beta" in space.unit:
-        lacking[np.all(absent, axis=0)] |= space.unit["beta"] > 0
-    return lacking
+    rows = {f"{kind}:{i}": none for i, none in enumerate(absent) for kind in ("Q", "sigma_index")}
+    rows["beta"] = np.all(absent, axis=0)
+    if space.model.effort:
+        rows |= dict.fromkeys(("catchability", "sigma_effort"), ~effort_seen(space.model, data).any(axis=1))
+    for g in range(space.model.gears * (space.model.seasons > 1)):
+        rows |= {
+            f"season:{s}:{g}": ~(data.catch[:, :, g] > 0).any(axis=1) for s in range(space.model.seasons)
+        }
+    return np.stack([np.broadcast_to(rows.get(name, False), len(data)) for name in space.unit], axis=1)
 
 
-def make_plan(estimator: Estimator, data: Dataset, each: PerSeries | None = None) -> Plan:
-    each, data, count = each or PerSeries(), chosen_indices(estimator, data), len(data)
-    named = {*estimator.fixed, *estimator.priors, *each.fixed, *each.priors}
-    space = Space(build_model(estimator, data, named), estimator, list(data.indices), named)
-    check_values(space.model, data)
+def _check_years(model: Model, data: Dataset, names: Collection[str]) -> None:
+    for name, (ratio, year) in ((name, parts) for name in names if (parts := status_prior(name))):
+        period = period_of(year, data)
+        fished = removing(model, data)[np.arange(len(data)), period].any(axis=1) | (ratio != "f_fmsy")
+        for wrong, why in ((period < 0, "has no such year"), (~fished, "has no fishing in that year")):
+            if wrong.any():
+                which = f"series {data.series[wrong.argmax()]}" if len(data) > 1 else "the series"
+                raise InputError(f"Cannot put a prior on '{name}': {which} {why}.")
+
+
+def _given_priors(space: Space, estimator: Estimator, each: PerSeries, count: int) -> list[dict[str, Array]]:
+    """Means on their scales, and SDs."""
     medians, sds = (
         _merged(
             {n: v[i] for n, v in estimator.priors.items()}, {n: v[i] for n, v in each.priors.items()}, count
@@ -137,50 +167,75 @@ def make_plan(estimator: Estimator, data: Dataset, each: PerSeries | None = None
     )
     if any((sd <= 0).any() for sd in sds.values()):
         raise InputError("The SD of a prior must be above 0.")
-    fixed = _on_rows(space, _merged(estimator.fixed, each.fixed, count), "fix")
-    means = _on_rows(space, medians, "put a prior on")
-    starts = _on_rows(space, _merged(estimator.start, each.start, count), "start")
-    wishes = [(space.forms[name].row, values) for name, values in (*starts.items(), *means.items())]
-    attempts = [wishes + guesses(space, data, guess) for guess in (FIRST, SECOND)]
+    shared = {member: sd for name, sd in sds.items() for member in space.members(name)}
+    return [_on_scales(space, medians, _PRIOR), shared | sds]
 
-    # Series that fix and start the same names share their linear algebra.
-    size = len(space.unit)
-    origins, directions = np.empty((2, count, size)), np.zeros((count, size, size))
-    names = np.full((count, size), "", dtype=object)
-    table = np.array([np.zeros(count), *fixed.values(), *starts.values(), *means.values()])
-    patterns, group = np.unique(np.isnan(table), axis=1, return_inverse=True)
-    for i in range(patterns.shape[1]):
-        rows = np.flatnonzero(group == i)
-        held = {name: values[rows] for name, values in fixed.items() if not np.isnan(values[rows[0]])}
-        for origin, attempt in zip(origins, attempts, strict=True):
-            wished = [(row, np.broadcast_to(values, count)[rows]) for row, values in attempt]
-            origin[rows] = _origin(
-                space, held, [pair for pair in wished if not np.isnan(pair[1][0])], len(rows)
-            )
-        for j, (name, direction) in enumerate(space.coordinates(list(held)).items()):
-            names[rows, j], directions[rows, :, j] = name, direction
 
-    origins[
-        1, np.isfinite([np.full(count, np.nan), *starts.values()]).any(axis=0) | (not estimator.restart)
-    ] = np.nan
+def _prior_table(
+    names: Collection[str], means: Mapping, sds: Mapping, count: int
+) -> tuple[Any, Array, Array]:
+    mean, sd = (np.array([x[name] for name in names]).reshape(-1, count).T for x in (means, sds))
+    return tuple(names), mean, np.where(np.isnan(mean + sd), np.inf, sd)
 
-    width = max(1, int((names != "").sum(axis=1).max()))
-    names, directions = names[:, :width].copy(), directions[:, :, :width].copy()
-    idle = ((directions == 0) | _lacking(space, data)[:, :, None]).all(axis=1)
-    unknown = ((directions != 0) & idle[:, None]).any(axis=2)
-    names[idle] = ""
-    prior_mean, prior_sd = (np.array(list(x.values())).reshape(-1, count).T for x in (means, sds))
-    prior_sd = np.where(np.isnan(prior_mean + prior_sd), np.inf, prior_sd)
+
+def make_plan(
+    estimator: Estimator, data: Dataset, each: PerSeries | None = None, named: Collection[str] = ()
+) -> Plan:
+    """`named` are switched on as if they had a prior: so `["msy"]` makes MSY a form of the exchange model."""
+    own, data, count = each or PerSeries(), chosen_indices(estimator, data), len(data)
+    named = {*named, *estimator.held, *estimator.priors, *own.fixed, *own.priors}
+    space = Space(build_model(estimator, data, named), estimator, data, named)
+    check_values(space.model, data)
+    if each is None:  # a refit of fewer years just loses a prior on a later one
+        _check_years(space.model, data, estimator.priors)
+    fixed = _on_scales(space, _merged(estimator.held, own.fixed, count), "fix")
+    means, sds = _given_priors(space, estimator, own, count)
+    starts = _on_scales(space, _merged(estimator.start, own.start, count), "start")
+    status = [name for name in means if status_prior(name)]
+    asked = [(space.forms[n].row, x) for n, x in (*starts.items(), *means.items()) if n not in status]
+
+    taken = [name for name in means if name not in status and not np.isnan(means[name]).any()]
+    weak = weak_priors(space, data, taken) if estimator.weak_priors else {}
+    weak = {n: (space.scale(n).forward(median), sd) for n, (median, sd) in weak.items()}
+    if "shape" in estimator.held and estimator.shape != "free":  # that is the model, and no estimate of it
+        weak.pop("shape", None)
+    for name, (mean, sd) in weak.items():
+        unset = np.isnan(means.get(name, np.full(count, np.nan)))
+        means[name], sds[name] = (
+            np.where(unset, mean, means.get(name, 0)),
+            np.where(unset, sd, sds.get(name, 0)),
+        )
+    likely = [(space.forms[name].row, mean) for name, (mean, _) in weak.items()]
+    attempts = [asked + likely + guesses(space, data, FIRST), asked + guesses(space, data, SECOND)]
+
+    channels = space.model.dynamics.channels(data, estimator)
+    constants = np.hstack(
+        [np.empty((count, 0)), *(channels[name] for name in space.model.dynamics.constants)]
+    )
+    found = find_origins(space, fixed, attempts, constants)
+    if each is None and np.isnan(found.points).any(axis=2).all():
+        raise InputError(
+            "The model has no MSY that agrees with these fixed values, starts and medians of priors: "
+            f"{', '.join(dict.fromkeys([*fixed, *starts, *taken])) or 'its own starts'}."
+        )
+    first = np.where(np.isnan(found.points[0]), found.points[1], found.points[0])
+    once = np.isfinite([np.full(count, np.nan), *starts.values()]).any(axis=0) | (not estimator.restart)
+
+    idle = ((found.directions == 0) | _lacking(space, data)[:, :, None]).all(axis=1)
+    unknown = ((found.directions != 0) & idle[:, None]).any(axis=2)
+    for name in weak:
+        sds[name] = np.where(unknown @ (space.forms[name].row != 0), np.inf, sds[name])
     return Plan(
         estimator,
         data,
         space,
-        origins[0],
-        origins[1],
-        directions * ~idle[:, None],
-        names,
+        first,
+        np.where(np.reshape(once, (-1, 1)), np.nan, found.points[1]),
+        found.directions * ~idle[:, None],
+        np.where(idle, "", found.names),
         unknown,
-        tuple(means),
-        prior_mean,
-        prior_sd,
+        *_prior_table([name for name in means if name not in status], means, sds, count),
+        *_prior_table(status, means, sds, count),
+        constants,
+        found.repairs,
     )

@@ -12,7 +12,7 @@ from lab.errors import InputError
 from lab.fitting.advice import flat_directions
 from lab.fitting.plan import Plan
 from lab.models.estimator import Estimator
-from lab.models.scales import scale_of
+from lab.models.scales import Scale, scale_of
 
 
 @dataclass(frozen=True)
@@ -28,10 +28,10 @@ class Optimum:
     sensitivity: Array | None = None  # [series, coordinates, periods, states]: the mode's derivative
 
 
-def _bounds(name: str, estimate: Array, se: Array, level: float) -> tuple[Array, Array]:
+def _bounds(scale: Scale, estimate: Array, se: Array, level: float) -> tuple[Array, Array]:
     if not 0 < level < 1:
         raise InputError(f"An interval's level must be between 0 and 1, such as 0.95; got {level}.")
-    scale, reach = scale_of(name), NormalDist().inv_cdf((1 + level) / 2) * se
+    reach = NormalDist().inv_cdf((1 + level) / 2) * se
     with np.errstate(all="ignore"):
         return scale.inverse(scale.forward(estimate) - reach), scale.inverse(scale.forward(estimate) + reach)
 
@@ -61,10 +61,15 @@ class Fits:
     def converged(self) -> pd.Series:
         return self.summary["status"] == "converged"
 
+    def scale(self, name: str) -> Scale:
+        """The scale of a quantity's SE and prior, with its `name`, `forward` and `inverse`."""
+        return scale_of(name, self.estimator.own_parameters)
+
     def interval(self, level: float = 0.95) -> tuple[pd.DataFrame, pd.DataFrame]:
         """Lower and upper Wald limits, symmetric on each quantity's scale."""
         both = {
-            n: _bounds(n, x.to_numpy(), self.se_log[n].to_numpy(), level) for n, x in self.estimates.items()
+            n: _bounds(self.scale(n), x.to_numpy(), self.se_log[n].to_numpy(), level)
+            for n, x in self.estimates.items()
         }
         lower, upper = (
             pd.DataFrame({n: x[i] for n, x in both.items()}, self.estimates.index) for i in (0, 1)
@@ -94,7 +99,7 @@ class Fits:
         inside = np.isfinite(self.data.years)
         frames = []
         for name, (values, errors) in self.path_arrays.items():
-            lower, upper = _bounds(name, values[inside], errors[inside], level)
+            lower, upper = _bounds(self.scale(name), values[inside], errors[inside], level)
             where = {"series": self.summary.index.repeat(inside.sum(axis=1)), "year": self.data.years[inside]}
             what = {"estimate": values[inside], "se_log": errors[inside], "lower": lower, "upper": upper}
             frames.append(pd.DataFrame(where | {"quantity": name} | what))

@@ -14,7 +14,7 @@ from lab.laplace.solve import Solution
 from lab.laplace.status import Status
 from lab.models import quantities
 from lab.models.observed import removing
-from lab.models.stock import Values
+from lab.models.production import Values
 
 Measured = dict[str, tuple[Tensor, Tensor]]  # name: value on its scale, and standard error
 

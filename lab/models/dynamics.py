@@ -1,4 +1,4 @@
-"""One step of the population equations, with F and immigration held constant over it.
+"""One step of Schaefer's equation or of the exchange equations, with F and immigration held constant over it.
 
 Throughout, a is the net growth rate (r less all losses), c = r/K, and biomass goes in and out as its log.
 """
@@ -23,6 +23,7 @@ def _sinhc_root(z: Tensor) -> Tensor:
 
 
 exprel = Curve(lambda x: (torch.exp(x) - 1) / x, tuple(1 / factorial(k + 1) for k in range(10)), 0.1)
+log1prel = Curve(lambda x: torch.log(1 + x) / x, tuple((-1) ** k / (k + 1) for k in range(18)), 0.1)
 cosh_root = Curve(_cosh_root, tuple(1 / factorial(2 * k) for k in range(8)), 0.25)
 sinhc_root = Curve(_sinhc_root, tuple(1 / factorial(2 * k + 1) for k in range(8)), 0.25)
 
@@ -95,3 +96,14 @@ def euler_step(
         local = local + h * (a - c * own - 2 * (1 - q) * c * other)
         immigrant = immigrant + h * (a - c * other - 2 * q * c * own + inflow / other)
     return local, immigrant
+
+
+def equilibrium(a: Tensor, c: Tensor, q: Tensor, inflow: Tensor) -> tuple[Tensor, Tensor]:
+    """Total biomass and its local share in the long run, with a = r - F - T12 and c = r/K.
+
+    With no immigration the share is NaN if q = 1/2, where every share is at rest, or if the stock dies out.
+    """
+    s = torch.sqrt(a * a + 4 * c * inflow)
+    total = torch.where(a < 0, 2 * inflow / (s - a), (a + s) / (2 * c))  # whichever form does not cancel
+    share = torch.where(q > 0.5, (1 - inflow / ((2 * q - 1) * c * total**2)).clamp(min=0), 0.0)
+    return total, torch.where((inflow == 0) & ((q == 0.5) | (a <= 0)), torch.nan, share)

@@ -39,6 +39,17 @@ class Law:
         """The value's distance from the centre, in units of the scale."""
         return (value - self.mean) / self.sd
 
+    def sample(self, error: Tensor) -> Tensor:
+        """The value that a standard error gives: `residual` undone."""
+        return self.mean + self.sd * error
+
+    def standard_errors(self, random: np.random.Generator, count: int) -> np.ndarray:
+        """Draws from this law with centre 0 and scale 1."""
+        z = random.standard_normal(count)
+        if not self.contamination:
+            return z
+        return np.where(random.random(count) < self.contamination, random.standard_cauchy(count), z)
+
     def nll(self, value: Tensor) -> Tensor:
         z2, c = self.residual(value) ** 2, self.contamination
         if not c:

@@ -3,38 +3,34 @@
 import torch
 from torch import Tensor
 
-from lab.models.stock import Stock, Values
+from lab.models.model import Model, total
+from lab.models.production import Values
 
 FINAL = ("biomass", "F", "b_bmsy", "f_fmsy", "b_k", "local_share")  # paths whose last value is a quantity
 CHANGE_YEARS = 10
 
 
-def paths(model: Stock, states: Values, p: Values, given: Values) -> dict[str, Tensor]:
+def paths(model: Model, states: Values, p: Values, given: Values) -> dict[str, Tensor]:
     """Elementwise in its arguments. `given["fishing:G"]` is 1 where the gear removes fish in that same period."""
     biomass = torch.log(model.biomass(states))
-    by_gear = [given[f"fishing:{g}"] * torch.exp(states[f"f:{g}"]) for g in range(model.gears)]
-    fishing = torch.log(sum(by_gear[1:], by_gear[0]))
-    capacity = torch.exp(states["k"]) if model.walking_k else p["K"]
-    bmsy, fmsy = model.reference_points(p, capacity, given)
+    by_gear = model.fishing(states, given)
+    bmsy, fmsy = model.reference_points_at(states, p, given)
     result = {
         "biomass": biomass,
-        "F": fishing,
+        "F": torch.log(total(by_gear)),
         "b_bmsy": biomass - torch.log(bmsy),
-        "f_fmsy": fishing - torch.log(fmsy),
-        "b_k": biomass - torch.log(capacity),
+        "f_fmsy": torch.log(total(model.fishing(states, given, p))) - torch.log(fmsy),
+        "b_k": biomass - torch.log(model.with_capacity(p, states)["K"]),
     }
     result |= {f"F:{g}": torch.log(f) for g, f in enumerate(by_gear)}
     if model.walking_k:
         result["capacity"] = states["k"]
-    if "local" in states:
-        result |= {name: states[name] for name in model.populations}
-        result["local_share"] = states["local"] - states["immigrant"]
-    return result
+    return result | model.dynamics.paths(states)
 
 
-def reference_points(model: Stock, p: Values, given: Values) -> dict[str, Tensor]:
+def reference_points(model: Model, p: Values, given: Values) -> dict[str, Tensor]:
     """At the parameter K, also where K walks."""
-    bmsy, fmsy = map(torch.log, model.reference_points(p, p["K"], given))
+    bmsy, fmsy = map(torch.log, model.dynamics.reference_points(p, given))
     return {"msy": bmsy + fmsy, "fmsy": fmsy, "bmsy": bmsy}
 
 

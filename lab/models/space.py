@@ -1,7 +1,7 @@
-"""Parameter names, ties and parameterizations, all as linear forms of a model's own (log) parameters.
+"""Parameter names, ties and parameterizations, as linear forms of a model's own parameters on their scales.
 
-Since msy, fmsy, r, K, B1 and d are linear in each other on the log scale, any of them can be fixed or given a
-prior in any parameterization, and one kernel serves them all.
+Fmsy and Bmsy are among those parameters, tied to the rest by the model's reference points. So MSY, Fmsy, r, K, B1 and
+depletion are all linear forms: any can be fixed or given a prior in any parameterization, with one kernel.
 """
 
 import math
@@ -9,14 +9,19 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import torch
+from torch import Tensor
 
-from lab.data.dataset import Array
+from lab.data.dataset import Array, Dataset
 from lab.errors import InputError, suggestion
 from lab.models.estimator import Estimator
-from lab.models.single import Single
-from lab.models.stock import Stock
+from lab.models.model import Model
+from lab.models.parameter import Scale
+from lab.models.scales import scale_of
 
+REFERENCE_POINTS = ("msy", "fmsy", "bmsy")
 _LEADING = {"msy": ("fmsy", "msy"), "rk": ("r", "K"), "b1d": ("r", "B1", "d")}
+_ROUGHLY_HALF = -math.log(2)  # Fmsy over r, and Bmsy over K: a first guess, before the model is asked
 
 
 @dataclass(frozen=True)
@@ -30,42 +35,74 @@ class Form:
 def independent(rows: Sequence[Array]) -> list[int]:
     """The positions of the rows that do not follow from earlier ones."""
     kept: list[int] = []
+    basis = np.zeros((0, len(rows[0])))
     for i, row in enumerate(rows):
-        if np.linalg.matrix_rank(np.array([*(rows[j] for j in kept), row])) > len(kept):
+        rest = row - (basis @ row) @ basis
+        if (length := math.sqrt(rest @ rest)) > 1e-9:
             kept.append(i)
+            basis = np.vstack([basis, rest / length])
     return kept
 
 
 class Space:
-    """`named` are the parameters that are fixed or have a prior. Naming a tied one frees it from its tie."""
+    """`named` are the parameters that are fixed or have a prior. Naming a tied one frees it from its tie.
 
-    def __init__(self, model: Stock, estimator: Estimator, indices: Sequence[str], named: Collection[str]):
+    `ties` are forms that are held at 0. The first two stand in for those of Fmsy and Bmsy, which `gaps` gives.
+    """
+
+    def __init__(self, model: Model, estimator: Estimator, data: Dataset, named: Collection[str]):
         self.model = model
         self.unit: Mapping[str, Array] = dict(
             zip(model.parameters, np.eye(len(model.parameters)), strict=True)
         )
         self.forms: dict[str, Form] = {}
-        self.ties: list[Array] = []
-        style = estimator.parameterization or ("msy" if isinstance(model, Single) else "rk")
-        self._name_dynamics(free_start=style == "b1d" or not {"B1", "d"}.isdisjoint(named))
+        self.ties = [
+            Form(self.unit[a] - self.unit[b], -_ROUGHLY_HALF) for a, b in (("fmsy", "r"), ("bmsy", "K"))
+        ]
+        indices = list(data.indices)
+        style = estimator.parameterization or ("msy" if model.dynamics.closed else "rk")
+        self._name_dynamics(estimator, style, named)
         for i, index in enumerate(indices):
             self.forms["Q" if len(indices) == 1 else f"Q_{index}"] = Form(self.unit[f"Q:{i}"])
-        if model.index_exponent:
-            self.forms["beta"] = Form(self.unit["beta"])
+        self._name("beta", "catchability")
+        self._name_seasons(estimator, data.gears)
         self._name_sds(estimator, indices, named)
-        self._preferred = [*_LEADING[style], *self.forms]
+        self._preferred = [*_LEADING[style], *["depletion"] * ("depletion" in self.forms), *self.forms]
 
-    def _name_dynamics(self, free_start: bool) -> None:
-        r, capacity, start = (self.unit[name] for name in ("r", "K", "B1"))
-        self.forms |= {"r": Form(r), "K": Form(capacity)}
-        if isinstance(self.model, Single):
-            self.forms["msy"] = Form(r + capacity, -math.log(4))
-            self.forms |= {"fmsy": Form(r, -math.log(2)), "bmsy": Form(capacity, -math.log(2))}
-        if free_start:
+    def _name(self, *names: str) -> None:
+        self.forms |= {name: Form(self.unit[name]) for name in names if name in self.unit}
+
+    def _tie(self, name: str, rows: Sequence[Array]) -> None:
+        """One name for all these parameters."""
+        if rows:
+            self.forms[name] = Form(rows[0])
+            self.ties += [Form(row - rows[0]) for row in rows[1:]]
+
+    def _name_dynamics(self, estimator: Estimator, style: str, named: Collection[str]) -> None:
+        dynamics, capacity, start = self.model.dynamics, self.unit["K"], self.unit["B1"]
+        self._name("r", "K")
+        # An open stock may have no MSY at all, so a search is held to where there is one only if it must be.
+        asked = not {*REFERENCE_POINTS}.isdisjoint(named) or {*self.model.status_priors} - {"b_k"}
+        if dynamics.closed or style == "msy" or asked or estimator.weak_priors:
+            self.forms["msy"] = Form(self.unit["fmsy"] + self.unit["bmsy"])
+            self._name("fmsy", "bmsy")
+        depletion = estimator.free_depletion or "depletion" in named
+        if depletion or style == "b1d" or not {"B1", "d"}.isdisjoint(named):
             self.forms |= {"B1": Form(start), "d": Form(capacity - start)}
+            self.forms |= {"depletion": Form(start - capacity)} if depletion else {}
         else:
-            self.ties.append(capacity - start)
-        self.forms |= {name: Form(self.unit[name]) for name in self.model.own_parameters}
+            self.ties.append(Form(capacity - start))
+        self._name(*(each.name for each in dynamics.parameters))
+
+    def _name_seasons(self, estimator: Estimator, gears: Sequence[str]) -> None:
+        for season in range(1, self.model.seasons):
+            rows = [self.unit[f"season:{season}:{g}"] for g in range(len(gears))]
+            if estimator.seasonal == "shared" or len(gears) == 1:
+                self._tie(f"season_{season + 1}", rows)
+            else:
+                self.forms |= {
+                    f"season_{season + 1}_{g}": Form(row) for g, row in zip(gears, rows, strict=True)
+                }
 
     def _name_sds(self, estimator: Estimator, indices: Sequence[str], named: Collection[str]) -> None:
         free = {*named, *(f"sigma_{name}" for name in estimator.free_sd)}
@@ -76,16 +113,19 @@ class Space:
             own = {name: row for name, row in own.items() if name in named}
         groups = {name: [self.unit[name]] for name in ("sigma_biomass", "sigma_fishing")}
         groups["sigma_index"] = [row for name, row in each.items() if name not in own]
-        if isinstance(self.model, Single) or "sigma_process" in named:
-            groups = {
-                "sigma_process": [row for name in groups if name not in free for row in groups[name]]
-            } | groups
-        groups |= {name: [row] for name, row in own.items()}
-        groups |= {name: [self.unit[name]] for name in ("sigma_capacity", "sigma_catch") if name in self.unit}
-        for name, rows in groups.items():
-            if rows:
-                self.forms[name] = Form(rows[0])
-                self.ties += [row - rows[0] for row in rows[1:]]
+        if self.model.dynamics.closed or "sigma_process" in named:
+            self._tie("sigma_process", [row for name in groups if name not in free for row in groups[name]])
+        for name, rows in (groups | {name: [row] for name, row in own.items()}).items():
+            self._tie(name, rows)
+        self._name("sigma_capacity", "sigma_catch", "sigma_effort")
+
+    def scale(self, name: str) -> Scale:
+        return scale_of(name, self.model.dynamics.parameters)
+
+    def members(self, name: str) -> list[str]:
+        """The name itself; or, for `sigma_index` where each index has its own, all of those."""
+        own = [each for each in self.forms if name == "sigma_index" and each.startswith("sigma_index_")]
+        return [name] if name in self.forms or not own else own
 
     def form(self, name: str, purpose: str) -> Form:
         if name not in self.forms:
@@ -95,10 +135,21 @@ class Space:
             raise InputError(f"Cannot {purpose} '{name}': this model has no such parameter. {hint}")
         return self.forms[name]
 
-    def coordinates(self, fixed: Sequence[str]) -> dict[str, Array]:
-        """The parameters left to estimate, each with the direction in which it moves theta."""
-        held = [*self.ties, *(self.forms[name].row for name in fixed)]
+    def coordinates(self, fixed: Sequence[str]) -> tuple[dict[str, Array], Array]:
+        """The parameters left to estimate, each with the direction in which it moves theta.
+
+        Also gives the two directions [parameters, 2] that move only the ties of Fmsy and Bmsy.
+        """
+        held = [form.row for form in (*self.ties, *(self.forms[name] for name in fixed))]
         rows = [*held, *(self.forms[name].row for name in self._preferred)]
         kept = independent(rows)
         inverse = np.linalg.inv(np.array([rows[i] for i in kept])).round(12)
-        return {self._preferred[i - len(held)]: inverse[:, j] for j, i in enumerate(kept) if i >= len(held)}
+        free = {self._preferred[i - len(held)]: inverse[:, j] for j, i in enumerate(kept) if i >= len(held)}
+        return free, inverse[:, :2]
+
+    def gaps(self, theta: Tensor, constants: Tensor) -> Tensor:
+        """How far log Fmsy and log Bmsy in theta [batch, parameters] are from what the other parameters give."""
+        dynamics = self.model.dynamics
+        given = dict(zip(dynamics.constants, constants.unbind(1), strict=True))
+        points = dynamics.reference_points(self.model.values(theta.unbind(1)), given)
+        return theta[:, -2:] - torch.stack([points.fmsy, points.bmsy], 1).log()

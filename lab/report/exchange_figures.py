@@ -9,8 +9,7 @@ from matplotlib.figure import Figure
 from lab.data.dataset import Array
 from lab.errors import InputError
 from lab.fitting import Fits
-from lab.models.dynamics import exchange_step
-from lab.models.exchange import equilibrium
+from lab.models.exchange import Exchange
 from lab.report.style import BLACK, BLUE, GREEN, GREY, PINK, RED, new_figure, styled
 from lab.simulation import Simulation
 
@@ -87,15 +86,17 @@ def phase_plane(result: Simulation | Fits, position: int = 0) -> Figure:
     p, paths = stock.p, stock.paths
     fishing, inflow, capacity = (float(np.nanmean(paths[name])) for name in ("F", "immigration", "capacity"))
     # Biomass is in units of K.
-    rates = [p["r"] - fishing - p["T12"], p["r"], p["q"], inflow / capacity]
-    a, c, q, arriving = torch.tensor(rates, dtype=torch.float64, device="cpu")
-    total, share = map(float, equilibrium(a, c, q, arriving))
+    known = p | {"K": 1.0, "T21": inflow / capacity, "source": 1.0, "mean_source": 1.0, "F": fishing}
+    at = {name: torch.tensor(value, dtype=torch.float64, device="cpu") for name, value in known.items()}
+    total, share = map(float, Exchange().equilibrium(at["F"], at, at))
     local, immigrant = paths["local"] / capacity, paths["immigrant"] / capacity
     top = 1.08 * max(1, total, local.max(), immigrant.max())
 
     grid, step = np.linspace(top / 500, top, 40), 1e-4
     start = torch.as_tensor(np.log(np.meshgrid(grid, grid)), device="cpu")
-    end = torch.stack(exchange_step(start[0], start[1], a, c, q, arriving, step))
+    end = torch.stack(
+        [*Exchange().step({"local": start[0], "immigrant": start[1]}, at["F"], at, at, step).values()]
+    )
     flow = ((end.exp() - start.exp()) / step).numpy()
 
     figure, axes = new_figure(size=(5.8, 6.2))

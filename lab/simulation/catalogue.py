@@ -7,8 +7,10 @@ from typing import Any
 
 from lab.errors import InputError, suggestion
 from lab.locations import package_data
+from lab.models.production_setting import as_production
 from lab.simulation.scenario import Scenario
 from lab.toml import read_toml
+from lab.user_code import is_reference, searching
 
 Source = str | Path | Mapping[str, Any] | Scenario
 
@@ -52,6 +54,10 @@ def _load(source: Source, folder: Path, chain: tuple[Path, ...]) -> Scenario:
     if path.resolve() in chain:
         raise InputError(f"'{source}' is its own base.")
     try:
-        return _load(read_toml(path), path.parent, (*chain, path.resolve()))
+        scenario = _load(read_toml(path), path.parent, (*chain, path.resolve()))
+        if not is_reference(scenario.production):
+            return scenario
+        with searching(path.parent):  # the module may lie beside the file
+            return Scenario(**scenario.model_dump() | {"production": as_production(scenario.production)})
     except InputError as error:
         raise InputError(f"{path}: {error}") from None

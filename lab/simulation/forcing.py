@@ -1,8 +1,6 @@
 """What drives a stock from outside: a scenario's curves, laid on its periods, and its fishing."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 import torch
@@ -10,7 +8,10 @@ from torch import Tensor
 
 from lab.data.dataset import Array
 from lab.errors import InputError
+from lab.models.series import periods_a_year, season_of
 from lab.simulation.scenario import Scenario
+from lab.simulation.settings import each_of
+from lab.simulation.stepper import Fleet
 from lab.simulation.streams import Streams
 
 # Total F over its peak, at even spaces through the series.
@@ -29,22 +30,33 @@ def laid_out(curve: Sequence[float], scenario: Scenario, *, geometric: bool = Fa
     return low ** (1 - weight) * high**weight if geometric else low + weight * (high - low)
 
 
-@dataclass(frozen=True)
-class Fleet:
-    """Each tensor is [periods, replicates]."""
+def seasonal_patterns(scenario: Scenario) -> Array:
+    """[gears, seasons]: multiples of F, with a mean of 1. There is one season if F has no pattern."""
+    if not (seasons := scenario.fishing.seasons):
+        return np.ones((len(scenario.gears), 1))
+    patterns = np.array(each_of(seasons, scenario.gears, (1.0,) * periods_a_year(scenario.dt)))
+    return patterns / patterns.mean(axis=1, keepdims=True)
 
-    f: list[Tensor]  # log F of each reported gear
-    active: list[Tensor]  # whether it fishes
-    unreported: Tensor  # F that no one reports, as a multiple of the rest
 
-    @cached_property
-    def total(self) -> Tensor:
-        return self.reported * (1 + self.unreported)
+def known_errors(scenario: Scenario) -> dict[str, Array]:
+    """By site, the SE that the data give for each period's observation."""
+    found: dict[str, Array] = {}
+    for kind, se, names in (
+        ("catch", scenario.catch.se, scenario.gears),
+        ("index", scenario.index.se, scenario.index.names),
+    ):
+        curves = [] if se is None else each_of(se, names, (0.0,))
+        found |= {f"{kind}:{i}": laid_out(curve, scenario) for i, curve in enumerate(curves)}
+    return found
 
-    @cached_property
-    def reported(self) -> Tensor:
-        first, *rest = (torch.exp(f) * active for f, active in zip(self.f, self.active, strict=True))
-        return sum(rest, first)
+
+def felt_source(scenario: Scenario, streams: Streams) -> Tensor:
+    """The source biomass with the chance part of immigration, whose mean is 1 so that the reference points hold."""
+    mixing = scenario.exchange
+    source = streams.tensor(laid_out(mixing.source or (0.0,), scenario))[:, None]
+    if not (sd := mixing.immigration_sd):
+        return source
+    return source * torch.exp(sd * streams.normal("source", mixing.immigration_autocorrelation) - sd**2 / 2)
 
 
 def fleet(scenario: Scenario, p: Mapping[str, Tensor], fmsy: Tensor, streams: Streams) -> Fleet:
@@ -59,9 +71,10 @@ def fleet(scenario: Scenario, p: Mapping[str, Tensor], fmsy: Tensor, streams: St
     unreported = laid_out(fishing.unreported, scenario)
     level = torch.log(fishing.scale * _level(scenario, history.sum(axis=0) * (1 + unreported), p["K"], fmsy))
 
-    f, active = [], []
-    for gear, own in zip(scenario.gears, history, strict=True):
-        path = streams.tensor(np.log(np.where(own > 0, own, own.max() or 1.0)))[:, None] + level
+    f, active, patterns = [], [], seasonal_patterns(scenario)
+    seasons = patterns[:, season_of(scenario.calendar, patterns.shape[1])]
+    for gear, own, season in zip(scenario.gears, history, seasons, strict=True):
+        path = streams.tensor(np.log(np.where(own > 0, own, own.max() or 1.0) * season))[:, None] + level
         if fishing.walk:
             path = path + p["sigma_fishing"] * streams.walk(f"f:{gear}", fishing.pull)
         f.append(path.clamp(-100, 100))

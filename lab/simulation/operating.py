@@ -1,132 +1,104 @@
-"""Runs a model's `period` with a `draw` that samples each site, or takes the scenario's value for it.
-
-Only the stock has to go period by period, and it feels all gears as one. Once it is known, one more call of
-`period` draws the observations of all periods together. Tensors are [periods, replicates].
-"""
+"""From a scenario and its true values to a stepper: the model, what drives it, and its noise."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from functools import cached_property
+from collections.abc import Collection, Mapping
 
+import numpy as np
 import torch
 from torch import Tensor
 
-from lab.models.dynamics import biomass_integral
-from lab.models.laws import Law
-from lab.models.stock import Stock
-from lab.simulation.forcing import Fleet, laid_out
+from lab.data.dataset import Array
+from lab.models.model import Model
+from lab.models.series import season_of
+from lab.simulation.forcing import felt_source, known_errors, laid_out, seasonal_patterns
 from lab.simulation.scenario import Scenario
+from lab.simulation.stepper import Noise, Stepper
 from lab.simulation.streams import Streams
 
-# Bounds that keep a collapsed stock, and the far tail of the Cauchy law, within floating point.
-LEAST_BIOMASS = 1e-30  # as a share of K
-MOST_FISHING = 20.0  # F dt that the stock feels
-LARGEST_LOG = 300.0  # of an observation
+
+def model_of(scenario: Scenario, named: Collection[str]) -> Model:
+    """The model that has the scenario's structure, given the names of its true values."""
+    shares = scenario.catch.contamination
+    return Model(
+        gears=len(scenario.gears),
+        indices=len(scenario.index.names),
+        dt=scenario.dt,
+        contamination=shares * (len(scenario.gears) // len(shares)) if any(shares) else (),
+        index_on_prediction=scenario.index.on == "prediction",
+        index_exponent=True,  # always, so that no replicate's rounding depends on another's beta
+        walking_k="sigma_capacity" in named or scenario.capacity_change != 1,
+        dynamics=scenario.dynamics(named),
+        lagged=scenario.fishing.timing == "previous",
+        dated=scenario.index.time is not None,
+        effort="catchability" in named,
+        seasons=seasonal_patterns(scenario).shape[1],
+        known_errors=("catch",) * (scenario.catch.se is not None)
+        + ("index",) * (scenario.index.se is not None),
+    )
 
 
-def _previous(path: Tensor) -> Tensor:
-    return torch.cat([path[:1], path[:-1]])
+def _parameters(scenario: Scenario, values: Mapping[str, Array], streams: Streams) -> dict[str, Tensor]:
+    """The true values under the names that the model reads."""
+    p = {name: streams.tensor(value) for name, value in values.items()}
+    for i, name in enumerate(scenario.index.names):
+        p |= {f"{kind}:{i}": p[f"{kind}_{name}"] for kind in ("Q", "sigma_index")}
+    for g, pattern in enumerate(seasonal_patterns(scenario)):
+        p |= {f"season:{s}:{g}": streams.tensor(x / pattern[0]) for s, x in enumerate(pattern)}
+    return dict.fromkeys(("sigma_fishing", "sigma_capacity", "sigma_effort"), torch.zeros_like(p["K"])) | p
 
 
-@dataclass(frozen=True)
-class Run:
-    scenario: Scenario
-    model: Stock
-    p: Mapping[str, Tensor]
-    constants: Mapping[str, Tensor]  # the part of `given` that never changes
-    fleet: Fleet
-    source: Tensor  # as the stock feels it, with the chance part of immigration
-    streams: Streams
+def _given(scenario: Scenario, model: Model, streams: Streams) -> dict[str, Tensor]:
+    """`source` is that of each period itself."""
+    mixing, source = scenario.exchange, laid_out(scenario.exchange.source or (0.0,), scenario)
+    known = {"first": np.arange(scenario.periods) == 0, "mean_source": source.mean()}
+    known |= {"p_local": mixing.p_local, "p_local_sd": mixing.sample_sd}
+    known |= {f"season:{s}": season_of(scenario.calendar, model.seasons) == s for s in range(model.seasons)}
+    known |= {f"time:{i}": time for i, time in enumerate(scenario.index.times)}
+    for site, se in known_errors(scenario).items():
+        known |= {f"se:{site}": se, f"factor:{site}": 1.0}
+    given = {name: streams.tensor(x).expand(scenario.periods)[:, None] for name, x in known.items()}
+    return given | {"source": felt_source(scenario, streams)}
 
-    @cached_property
-    def first(self) -> Tensor:
-        return self.streams.tensor([1] + [0] * (self.scenario.periods - 1))
 
-    @cached_property
-    def bounded(self) -> Tensor:
-        """The share of F that is within the bound: nearly always 1."""
-        return (MOST_FISHING / self.model.dt / self.fleet.total).clamp(max=1)
-
-    def states(self) -> dict[str, Tensor]:
-        scenario, p, streams = self.scenario, self.p, self.streams
-        model = replace(self.model, gears=1, indices=0, index_on_prediction=False, index_exponent=False)
-        noise = {site: streams.normal(site, scenario.autocorrelation) for site in model.populations}
-        if "immigrant" in noise:
-            noise["immigrant"] = noise["immigrant"] * scenario.exchange.immigrant_noise
-        if model.walking_k:
-            noise["k"] = streams.normal("k")
-        drift = math.log(scenario.capacity_change) / (scenario.periods - 1)
-        floor, zero = torch.log(p["K"] * LEAST_BIOMASS), torch.zeros_like(p["K"])
-        rows = {site: values.unbind() for site, values in noise.items()}
-        drawn: dict[str, list[Tensor]] = {site: [] for site in noise}
-
-        def draw(site: str, law: Law) -> Tensor:
-            if site not in drawn:
-                return zero
-            t = len(drawn[site])
-            value = law.mean + law.sd * rows[site][t]
-            drawn[site].append(torch.maximum(value + drift if t and site == "k" else value, floor))
-            return drawn[site][-1]
-
-        # With log F at 0, the weight `fished` is F itself, which may then be 0.
-        before = {"f:0": zero} | dict.fromkeys(drawn, torch.log(p["K"]))
-        felt = _previous(self.fleet.total * self.bounded)
-        for first, fishing, source in zip(self.first, felt, _previous(self.source), strict=True):
-            given = {**self.constants, "first": first, "fished:0": fishing, "source": source}
-            model.period(draw, before, p, given)
-            before |= {site: values[-1] for site, values in drawn.items()}
-        states = {site: torch.stack(values) for site, values in drawn.items()}
-        return states | {f"f:{g}": f for g, f in enumerate(self.fleet.f)}
-
-    def observations(self, states: Mapping[str, Tensor]) -> dict[str, Tensor]:
-        """By site, on the log or logit scale, before any zeros and gaps."""
-        scenario, streams = self.scenario, self.streams
-        exposed = self._log_integral(states) if scenario.catch.equation == "integral" else None
-        seen: dict[str, Tensor] = {}
-
-        def draw(site: str, law: Law) -> Tensor:
-            if site in states:
-                return states[site]
-            kind, _, number = site.partition(":")
-            if kind == "catch":
-                mean = law.mean if exposed is None else states[f"f:{number}"] + exposed
-                value = mean + self._catch_error(scenario.gears[int(number)], law)
-            elif kind == "index":
-                name = scenario.index.names[int(number)]
-                value = law.mean + law.sd * streams.normal(f"index:{name}") + self._index_trend(name)
-            else:
-                value = law.mean + law.sd * streams.normal(site)
-            seen[site] = value.clamp(-LARGEST_LOG, LARGEST_LOG)
-            return seen[site]
-
-        given = {**self.constants, "first": self.first[:, None], "source": _previous(self.source)}
-        for g, active in enumerate(self.fleet.active):
-            given[f"fished:{g}"] = _previous(active * (1 + self.fleet.unreported) * self.bounded)
-        self.model.period(draw, {site: _previous(path) for site, path in states.items()}, self.p, given)
-        return seen
-
-    def _catch_error(self, gear: str, law: Law) -> Tensor:
-        streams, catch = self.streams, self.scenario.catch
+def observation_noise(scenario: Scenario, streams: Streams) -> Noise:
+    """Of catches and indices."""
+    catch, index, errors, shifts = scenario.catch, scenario.index, {}, {}
+    shares = np.broadcast_to(catch.contamination, len(scenario.gears)).tolist()
+    for g, (gear, share) in enumerate(zip(scenario.gears, shares, strict=True)):
         z = streams.normal(f"catch:{gear}")
-        if law.contamination:
-            z = torch.where(
-                streams.chance(f"wild:{gear}", law.contamination), streams.cauchy(f"cauchy:{gear}"), z
-            )
-        if not catch.outliers:
-            return law.sd * z
-        slip = torch.sign(streams.normal(f"slip:{gear}")) * math.log(catch.outlier_factor)
-        return law.sd * z + slip * streams.chance(f"outlier:{gear}", catch.outliers)
+        if share:
+            z = torch.where(streams.chance(f"wild:{gear}", share), streams.cauchy(f"cauchy:{gear}"), z)
+        errors[f"catch:{g}"] = z
+        if catch.outliers:
+            slip = torch.sign(streams.normal(f"slip:{gear}")) * math.log(catch.outlier_factor)
+            shifts[f"catch:{g}"] = slip * streams.chance(f"outlier:{gear}", catch.outliers)
+    trend = torch.log(streams.tensor(laid_out(index.trend, scenario, geometric=True)))[:, None]
+    for i, name in enumerate(index.names):
+        errors[f"index:{i}"] = streams.normal(f"index:{name}")
+        shifts[f"index:{i}"] = (
+            trend + index.wander * streams.walk(f"wander:{name}") if index.wander else trend
+        )
+    return Noise(errors, shifts)
 
-    def _index_trend(self, name: str) -> Tensor:
-        index = self.scenario.index
-        trend = torch.log(self.streams.tensor(laid_out(index.trend, self.scenario, geometric=True)))[:, None]
-        return trend + index.wander * self.streams.walk(f"wander:{name}") if index.wander else trend
 
-    def _log_integral(self, states: Mapping[str, Tensor]) -> Tensor:
-        """Biomass summed over the step that leaves each period, which that period's own F drives."""
-        p, felt = self.p, self.fleet.total * self.bounded
-        c = p["r"] / (torch.exp(states["k"]) if "k" in states else p["K"])
-        a, inflow = p["r"] - felt - p.get("T12", 0.0), p.get("T21", 0.0) * self.source
-        integral = biomass_integral(self.model.biomass(states), a, c, inflow, self.model.dt)
-        return torch.log(integral * self.bounded)
+def _noise(scenario: Scenario, model: Model, streams: Streams) -> Noise:
+    observed = observation_noise(scenario, streams)
+    errors = {site: streams.normal(site, scenario.autocorrelation) for site in model.dynamics.populations}
+    if "immigrant" in errors:
+        errors["immigrant"] = errors["immigrant"] * scenario.exchange.immigrant_noise
+    sites = (*model.dynamics.observations, *["effort"] * model.effort, *["k"] * model.walking_k)
+    errors |= {site: streams.normal(site) for site in sites}
+    drift = math.log(scenario.capacity_change) / (scenario.periods - 1) * (np.arange(scenario.periods) > 0)
+    return Noise({**errors, **observed.errors}, {"k": streams.tensor(drift), **observed.shifts})
+
+
+def stepper_of(scenario: Scenario, values: Mapping[str, Array], streams: Streams) -> Stepper:
+    model = model_of(scenario, values)
+    given = _given(scenario, model, streams)
+    own = {name: given[name] for name in model.dynamics.drivers}
+    if model.lagged:
+        given |= {name: torch.cat([x[:1], x[:-1]]) for name, x in own.items()}
+    exact = own if scenario.catch.equation == "integral" else None
+    return Stepper(
+        model, _parameters(scenario, values, streams), given, _noise(scenario, model, streams), exact
+    )

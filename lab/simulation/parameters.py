@@ -3,110 +3,101 @@
 A value is a number, or an array with one for each replicate.
 """
 
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from lab.errors import InputError, suggestion
+from lab.models.families import owner_of
+from lab.models.growth import PARTNER, growth
+from lab.models.parameter import SCALES
+from lab.models.populations import Dynamics
+from lab.models.scales import described
 
-_PARTNER = {"r": "K", "K": "r", "msy": "fmsy", "fmsy": "msy"}
 _START = ("B1", "d", "depletion")
 _TIED = ("sigma_biomass", "sigma_fishing", "sigma_index")
-_EXCHANGE = ("T12", "T21", "q", "rho")
 _OTHERS = ("Q", "beta", "sigma_process", "sigma_catch", "sigma_capacity", "catchability", "sigma_effort")
 
 
-def known_names(model: str, indices: Sequence[str]) -> list[str]:
-    own = ["r", "K", *_EXCHANGE] if model == "exchange" else list(_PARTNER)
+def known_names(dynamics: Dynamics, indices: Sequence[str]) -> list[str]:
+    own = [*(each.name for each in dynamics.parameters), *("msy", "fmsy") * dynamics.closed]
     by_index = [f"{kind}_{name}" for name in indices for kind in ("Q", "sigma_index")]
     return [*own, *_START, *_TIED, *_OTHERS, *by_index]
 
 
-def check_name(name: str, model: str, indices: Sequence[str]) -> None:
-    if name in (known := known_names(model, indices)):
+def check_name(name: str, dynamics: Dynamics, indices: Sequence[str]) -> None:
+    if name in (known := known_names(dynamics, indices)):
         return
-    if name in _EXCHANGE:
-        raise InputError(f"The parameter '{name}' needs model = \"exchange\".")
-    if name in _PARTNER:
+    if owner := owner_of(name):
+        raise InputError(f"The parameter '{name}' needs model = \"{owner}\".")
+    if name in PARTNER:
         raise InputError(f"In the exchange model '{name}' follows from the other parameters. Give r and K.")
     raise InputError(f"There is no parameter '{name}'. {suggestion(name, known)}")
 
 
-def check_value(name: str, value: Any) -> None:
-    x = np.asarray(value)
-    if name == "beta":
-        sound, allowed = abs(x) <= 5, "from -5 to 5"
-    elif name == "rho":
-        sound, allowed = abs(x) <= 1, "from -1 to 1"
-    elif name == "q":
-        sound, allowed = (x >= 0) & (x <= 1), "from 0 to 1"
-    elif name.startswith("sigma") or name == "T12":
-        sound, allowed = (x >= 0) & (x <= 10), "from 0 to 10"
-    elif name == "T21":
-        sound, allowed = x >= 0, "0 or more"
-    else:
-        sound, allowed = x > 0, "above 0"
-    if not (sound := sound & np.isfinite(x)).all():
+def check_value(name: str, value: Any, dynamics: Dynamics) -> None:
+    x, parameter = np.asarray(value), described(name, dynamics.parameters)
+    sound, allowed = parameter.holds(x), SCALES[parameter.scale].allowed
+    if parameter.limits:
+        low, high = parameter.limits
+        sound = np.isfinite(x) & (x >= low) & (x <= high)
+        allowed = f"from {low:g} to {high:g}" if high < math.inf else f"{low:g} or more"
+    if not sound.all():
         raise InputError(f"The parameter '{name}' must be {allowed}, not {x[~sound].flat[0]:g}.")
 
 
-def growth(given: Mapping[str, Any]) -> dict[str, Any]:
-    """r, K and the single population's msy and fmsy, from any two that settle them."""
-    named = [name for name in _PARTNER if name in given]
-    if len(named) != 2 or named == ["r", "fmsy"]:
-        raise InputError(
-            f"Give r and K, or msy and fmsy. The parameters hold {', '.join(named) or 'neither'}."
-        )
-    if "r" in given or "fmsy" in given:
-        r = given["r"] if "r" in given else 2 * given["fmsy"]
-    else:
-        r = 4 * given["msy"] / given["K"]
-    capacity = given["K"] if "K" in given else 4 * given["msy"] / r
-    return {"r": r, "K": capacity, "msy": r * capacity / 4, "fmsy": r / 2} | {n: given[n] for n in named}
-
-
-def overridden(old: Mapping[str, Any], new: Mapping[str, Any]) -> dict[str, Any]:
-    """`old` with `new`, less whatever says the same thing in another way.
+def overridden(
+    old: Mapping[str, Any], new: Mapping[str, Any], dynamics: Callable[[], Dynamics]
+) -> dict[str, Any]:
+    """`old` with `new`, less whatever says the same thing in another way. `dynamics` gives those of `old`.
 
     One of r, K, msy and fmsy leaves its partner as it was. A value for all SDs or indices replaces their own.
     """
     kept = dict(old)
-    if named := [name for name in _PARTNER if name in new]:
-        kept = {name: value for name, value in old.items() if name not in _PARTNER}
+    if named := [name for name in PARTNER if name in new]:
+        kept = {name: value for name, value in old.items() if name not in PARTNER}
         if len(named) == 1:
-            kept[_PARTNER[named[0]]] = growth(old)[_PARTNER[named[0]]]
+            partner = PARTNER[named[0]]
+            known = old if partner in old else growth(dynamics(), old)
+            kept |= {partner: known[partner]} if partner in known else {}
     replaced = [
         *(_START if any(name in new for name in _START) else ()),
         *(_TIED if "sigma_process" in new else ()),
-        *(f"{kind}_" for kind in ("Q", "sigma_index") if kind in new),
     ]
-    return {name: value for name, value in kept.items() if not name.startswith(tuple(replaced))} | dict(new)
+    families = tuple(f"{kind}_" for kind in ("Q", "sigma_index") if kind in new or kind in replaced)
+    kept = {name: x for name, x in kept.items() if name not in replaced and not name.startswith(families)}
+    return kept | dict(new)
 
 
 def completed(
-    given: Mapping[str, Any], model: str, indices: Sequence[str], walking_f: bool
+    given: Mapping[str, Any], dynamics: Dynamics, indices: Sequence[str], walking_f: bool
 ) -> dict[str, Any]:
     """Every true value, the derived ones too."""
     for name, value in given.items():
-        check_name(name, model, indices)
-        check_value(name, value)
+        check_name(name, dynamics, indices)
+        check_value(name, value, dynamics)
     if len(starts := [name for name in _START if name in given]) > 1:
         raise InputError(f"{' and '.join(starts)} each set the starting biomass. Give one.")
-    p = {"beta": 1.0, "Q": 1.0, **given, **growth(given)}
+    _require([each.name for each in dynamics.parameters if each.name not in PARTNER], given)
+    p = {"beta": 1.0, "Q": 1.0, **given, **growth(dynamics, given)}
     p.setdefault("B1", p["K"] * p.get("depletion", 1.0) / p.get("d", 1.0))
     p = {"d": p["K"] / p["B1"], "depletion": p["B1"] / p["K"], **p}
     if "sigma_process" in p:
         p = dict.fromkeys(_TIED, p["sigma_process"]) | p
     for name in indices:
         p = {f"{kind}_{name}": p[kind] for kind in ("Q", "sigma_index") if kind in p} | p
-    needed = ["sigma_biomass", "sigma_catch", *["sigma_fishing"] * walking_f]
-    needed += ["sigma_index" for name in indices if f"sigma_index_{name}" not in p]
-    for name in [*needed, *["T12", "T21", "q"] * (model == "exchange")]:
-        if name not in p:
-            raise InputError(f"The parameter '{name}' is missing{' (or sigma_process)' * (name in _TIED)}.")
+    _require(["sigma_biomass", "sigma_catch", *["sigma_fishing"] * walking_f], p)
+    _require(["sigma_index" for name in indices if f"sigma_index_{name}" not in p], p)
     if "sigma_effort" in p and "catchability" not in p:
         raise InputError("sigma_effort needs the parameter 'catchability', without which there is no effort.")
     if np.any(p["r"] > 20):
         raise InputError(f"r is {np.max(p['r']):g} a year. The simulator takes up to 20.")
     return p
+
+
+def _require(names: Sequence[str], p: Mapping[str, Any]) -> None:
+    for name in names:
+        if name not in p:
+            raise InputError(f"The parameter '{name}' is missing{' (or sigma_process)' * (name in _TIED)}.")

@@ -7,8 +7,10 @@ import torch
 from torch import Tensor
 
 from lab.data.dataset import Array, Dataset
-from lab.simulation.forcing import laid_out
-from lab.simulation.operating import Run
+from lab.simulation.forcing import known_errors, laid_out
+from lab.simulation.scenario import Scenario
+from lab.simulation.stepper import Fleet
+from lab.simulation.streams import Streams
 
 _SUREST = 30.0  # the largest logit of a sample: its share must stay short of 0 and 1
 
@@ -17,8 +19,8 @@ def by_replicate(path: Tensor) -> Array:
     return path.T.contiguous().cpu().numpy()
 
 
-def dataset(run: Run, seen: Mapping[str, Tensor]) -> Dataset:
-    scenario, streams, count = run.scenario, run.streams, len(run.streams.replicates)
+def dataset(scenario: Scenario, streams: Streams, fleet: Fleet, seen: Mapping[str, Tensor]) -> Dataset:
+    count = len(streams.replicates)
 
     def recorded(values: Tensor, column: str, kind: str = "") -> Array:
         table = by_replicate(values)
@@ -29,35 +31,43 @@ def dataset(run: Run, seen: Mapping[str, Tensor]) -> Dataset:
                 table[streams.chance(f"missing:{column}", gaps).T.cpu().numpy()] = np.nan
         return table
 
+    def for_all(values: Array | float) -> Array:
+        return np.full((count, scenario.periods), values)
+
     catch = []
-    for g, (gear, active) in enumerate(zip(scenario.gears, run.fleet.active, strict=True)):
+    for g, (gear, active) in enumerate(zip(scenario.gears, fleet.active, strict=True)):
         landed = active & ~streams.chance(f"zero:{gear}", scenario.catch.zeros)
         # An idle gear's zero is never lost: a gap would say that it fished.
         table = recorded(torch.exp(seen[f"catch:{g}"]) * landed, gear, "catch")
         catch.append(np.where(active.T.cpu().numpy(), table, 0.0))
 
-    source = p_obs = effort = None
+    source = p_obs = effort = catch_se = None
     if scenario.exchange.source is not None:
-        source = np.tile(laid_out(scenario.exchange.source, scenario), (count, 1))
+        source = for_all(laid_out(scenario.exchange.source, scenario))
     if (samples := scenario.exchange.samples) is not None:
         p_obs = recorded(1 / (1 + torch.exp(-seen["p_obs"].clamp(-_SUREST, _SUREST))), "p_obs")
         # At even spaces, the last of them in the last period.
         taken = np.arange(scenario.periods + 1) * min(samples, scenario.periods) // scenario.periods
         p_obs[:, np.diff(taken) == 0] = np.nan
-    if "catchability" in run.p:
-        error = torch.exp(run.p["sigma_effort"] * streams.normal("effort"))
-        effort = recorded(run.fleet.reported * scenario.dt / run.p["catchability"] * error, "effort")
+    if "effort" in seen:
+        effort = recorded(torch.exp(seen["effort"]) * (fleet.total > 0), "effort")
+    errors = {site: for_all(se) for site, se in known_errors(scenario).items()}
+    if "catch:0" in errors:
+        catch_se = np.stack([errors[f"catch:{g}"] for g in range(len(catch))], axis=-1)
 
-    names = enumerate(scenario.index.names)
+    sites = {name: f"index:{i}" for i, name in enumerate(scenario.index.names)}
     return Dataset(
         series=tuple(streams.replicates.tolist()),
-        years=np.tile(scenario.calendar, (count, 1)),
+        years=for_all(scenario.calendar),
         catch=np.stack(catch, axis=-1),
         gears=scenario.gears,
-        indices={name: recorded(torch.exp(seen[f"index:{i}"]), name, "index") for i, name in names},
+        indices={name: recorded(torch.exp(seen[site]), name, "index") for name, site in sites.items()},
         source=source,
         p_obs=p_obs,
         effort=effort,
         dt=scenario.dt,
         name="simulation",
+        index_se={name: errors[site] for name, site in sites.items() if site in errors},
+        index_time=dict(zip(sites, map(for_all, scenario.index.times), strict=False)),
+        catch_se=catch_se,
     )

@@ -1,13 +1,18 @@
 """What is true of a simulated stock, its fishery and its data."""
 
-from collections.abc import Mapping
-from typing import Annotated, Any, Literal, Self
+from collections.abc import Collection, Mapping
+from typing import Annotated, Any, Literal, Self, get_args
 
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, ValidationError, model_validator
 
 from lab.errors import InputError, suggestion
+from lab.models.families import dynamics_of, has_immigrants, owner_of
+from lab.models.growth import growth
+from lab.models.populations import Dynamics
+from lab.models.production_setting import ProductionSetting, checked_setting
+from lab.models.series import periods_a_year
 from lab.simulation import parameters as true_values
 from lab.simulation.settings import (
     Catch,
@@ -21,8 +26,10 @@ from lab.simulation.settings import (
     Positive,
     Table,
     complaint,
+    each_of,
     plain,
 )
+from lab.user_code import is_reference
 
 MAX_PERIODS = 20_000
 _RESERVED = ("year", "series", "source", "p_obs", "effort")
@@ -48,10 +55,15 @@ class Scenario(Table):
     index: Index = Index()
     exchange: Mixing = Mixing()
     missing: dict[str, Chance | tuple[Number, ...]] = Field({})  # by column: a chance, or the years
+    production: ProductionSetting = Field(
+        default=None,
+        description="The production function: schaefer, fox, pella-tomlinson, or your own as a lab.Production or "
+        "its module:name. By default it is Schaefer's, or Pella and Tomlinson's if the parameters hold a shape.",
+    )
 
     def __init__(self, /, **settings: Any) -> None:
         try:
-            super().__init__(**plain(settings))
+            super().__init__(**_with_shape(plain(settings)))
         except ValidationError as error:
             raise complaint(error, Scenario) from None
 
@@ -67,9 +79,14 @@ class Scenario(Table):
     def calendar(self) -> NDArray[np.float64]:
         return self.first_year + self.dt * np.arange(self.periods, dtype=np.float64)
 
+    def dynamics(self, named: Collection[str] = ()) -> Dynamics:
+        """Its populations' equations, with these parameters beside its own. This may import a user's code."""
+        substeps = self.exchange.substeps if self.exchange.integrator == "euler" else None
+        return dynamics_of(self.model, self.production, named={*self.parameters, *named}, substeps=substeps)
+
     def changed(self, settings: Mapping[str, Any]) -> "Scenario":
         """A copy with other settings, by dotted keys ("fishing.scale") or in nested tables. None unsets."""
-        old, new = self.model_dump(), _nested(plain(settings))
+        old, new = self.model_dump() | {"production": self.production}, _with_shape(_nested(plain(settings)))
         if isinstance(fishing := new.get("fishing"), dict):
             if any(fishing.get(level) is not None for level in ("peak", "final")):
                 old["fishing"] |= {"peak": None, "final": None}
@@ -87,13 +104,36 @@ class Scenario(Table):
 
     def _inherited(self, new: Mapping[str, Any]) -> dict[str, Any]:
         """The parameters that outlive a change: not those it replaces, or whose model or index it drops."""
-        kept = true_values.overridden(self.parameters, _set(new.get("parameters", {})))
-        model, index = new.get("model", self.model), new.get("index")
-        if model == "exchange" and self.model == "single":
-            kept = true_values.growth(self.parameters) | kept
+        kept = true_values.overridden(self.parameters, _set(new.get("parameters", {})), self.dynamics)
+        model, production = new.get("model", self.model), new.get("production", self.production)
+        index = new.get("index")
         names = index.get("names", self.index.names) if isinstance(index, dict) else self.index.names
-        known = true_values.known_names(model, names if isinstance(names, list | tuple) else [names])
-        return {name: value for name, value in kept.items() if name in known}
+        names = names if isinstance(names, list | tuple) else [names]
+        if model == self.model and production == self.production:
+            dropped = [
+                f"{kind}_{x}" for x in self.index.names if x not in names for kind in ("Q", "sigma_index")
+            ]
+            return {name: value for name, value in kept.items() if name not in dropped}
+        if is_reference(
+            production
+        ):  # it is not run to learn its parameters, so those of the built-in ones go
+            return {name: x for name, x in kept.items() if not owner_of(name) and name != "shape"} | _set(
+                new.get("parameters", {})
+            )
+        if model not in get_args(Scenario.model_fields["model"].annotation):
+            return kept  # to be refused with the rest of the settings
+        dynamics = dynamics_of(model, checked_setting(production), named=["rho"])
+        if not dynamics.closed:
+            kept = growth(self.dynamics(), self.parameters) | kept
+        return {name: x for name, x in kept.items() if name in true_values.known_names(dynamics, names)}
+
+    def check_parameters(self) -> None:
+        dynamics, indices = self.dynamics(), self.index.names
+        p = true_values.completed(self.parameters, dynamics, indices, self.fishing.walk)
+        for name in self.spread:
+            true_values.check_name(name, self.dynamics([name]), indices)
+            if name not in p:
+                raise InputError(f"'spread.{name}' needs a median: give 'parameters.{name}'.")
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -104,11 +144,10 @@ class Scenario(Table):
                     f"'{key}' cannot be {years:g}: it must be a whole number of periods of dt = {self.dt:g}, "
                     f"from 2 to {MAX_PERIODS:,}."
                 )
-        p = true_values.completed(self.parameters, self.model, self.index.names, self.fishing.walk)
-        for name in self.spread:
-            true_values.check_name(name, self.model, self.index.names)
-            if name not in p:
-                raise InputError(f"'spread.{name}' needs a median: give 'parameters.{name}'.")
+        if not is_reference(
+            self.production
+        ):  # reading a scenario runs no code: that is checked when it is used
+            self.check_parameters()
         self._check_tables()
         self._check_columns()
         return self
@@ -121,12 +160,24 @@ class Scenario(Table):
             raise InputError("'fishing.pull' acts on a random walk of F. Set 'fishing.walk' too.")
         if len(shares) not in (1, len(self.gears)):
             raise InputError(f"'catch.contamination' has {len(shares)} values for {len(self.gears)} gears.")
-        if self.model == "exchange" and self.exchange.source is None:
+        if has_immigrants(self.model) and self.exchange.source is None:
             raise InputError(
                 "The exchange model needs 'exchange.source', the biomass that supplies immigrants."
             )
-        if self.model == "single" and self.exchange.samples is not None:
+        if not has_immigrants(self.model) and self.exchange.samples is not None:
             raise InputError("'exchange.samples' needs model = \"exchange\".")
+        by_name = {"fishing.seasons": fishing.seasons, "catch.se": self.catch.se}
+        for key, table in (by_name | {"index.time": self.index.time, "index.se": self.index.se}).items():
+            known = self.gears if key in by_name else self.index.names
+            for name in table if isinstance(table, dict) else ():
+                if name not in known:
+                    raise InputError(
+                        f"'{key}' names no gear or index of its kind: '{name}'. {suggestion(name, known)}"
+                    )
+        seasons = periods_a_year(self.dt)
+        for pattern in each_of(fishing.seasons, self.gears, None) if fishing.seasons else ():
+            if pattern is not None and len(pattern) != seasons:
+                raise InputError(f"'fishing.seasons' has {len(pattern)} values for {seasons} periods a year.")
 
     def _check_columns(self) -> None:
         columns = [*self.gears, *self.index.names]
@@ -149,6 +200,24 @@ class Scenario(Table):
 
 def _set(table: Mapping[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in table.items() if value is not None}
+
+
+def _with_shape(settings: dict[str, Any]) -> dict[str, Any]:
+    """`shape`, as an estimator takes it, stands for a built-in production function or for the parameter."""
+    if (shape := settings.pop("shape", None)) is None:
+        return settings
+    if isinstance(shape, str):
+        return settings | {"production": shape}
+    if (
+        isinstance(shape, bool)
+        or not isinstance(shape, int | float)
+        or not isinstance(settings.get("parameters", {}), dict)
+    ):
+        raise InputError(f"'shape' is schaefer, fox or a number, not {shape!r}.")
+    return settings | {
+        "production": "pella-tomlinson",
+        "parameters": settings.get("parameters", {}) | {"shape": shape},
+    }
 
 
 def _nested(settings: Any) -> dict[str, Any]:

@@ -1,7 +1,7 @@
 """The tables of a scenario, and plain words for what is wrong with one."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -9,6 +9,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 
 from lab.errors import InputError, suggestion
 from lab.models.estimator import Estimator
+from lab.models.observed import MID_PERIOD
 
 
 def plain(value: Any) -> Any:
@@ -20,6 +21,11 @@ def plain(value: Any) -> Any:
     if hasattr(value, "tolist"):
         return value.tolist()
     return [plain(item) for item in value] if isinstance(value, list | tuple | range) else value
+
+
+def each_of(setting: Any, names: Sequence[str], default: Any) -> list[Any]:
+    """A setting for all, or by name, as one for each name."""
+    return [setting.get(name, default) if isinstance(setting, dict) else setting for name in names]
 
 
 def _listed(value: Any) -> Any:
@@ -53,6 +59,14 @@ class Fishing(Table):
     pull: Chance = 0.0  # the share of that departure undone each period
     idle: Chance = 0.0  # that a gear sits a period out
     unreported: Curve = (0.0,)  # a multiple of the reported catch
+    timing: Literal["previous", "current"] = Field(
+        default="previous",
+        description="Which F drives the step into a period: that of the period before, or that of its own catch.",
+    )
+    seasons: tuple[Positive, ...] | dict[Name, tuple[Positive, ...]] = Field(
+        default=(),
+        description="F in each period of the year, relative to the others: for all gears, or by name.",
+    )
 
 
 class Catch(Table):
@@ -63,6 +77,11 @@ class Catch(Table):
     outliers: Chance = 0.0  # that a catch is multiplied or divided by `outlier_factor`
     outlier_factor: Annotated[Number, Field(ge=1, le=1e6)] = 10.0
     zeros: Chance = 0.0  # that a catch is taken but recorded as 0
+    se: dict[Name, Curve] | Curve | None = Field(
+        default=None,
+        description="A curve of the known SE of the log, for all gears or by name. Its variance adds to that of "
+        "sigma_catch, and the data report it.",
+    )
 
 
 class Index(Table):
@@ -70,6 +89,21 @@ class Index(Table):
     on: Literal["state", "prediction"] = "state"
     trend: PositiveCurve = (1.0,)  # multiplies the indices, and has nothing to do with the stock
     wander: LogSD = 0.0  # the same by a random walk of each index's own, with steps of this SD
+    time: Chance | dict[Name, Chance] | None = Field(
+        default=None,
+        description="How far through its period an index is taken: for all, or by name with 0.5 for the rest. "
+        "The data report it. By default an index follows the biomass at the period's end.",
+    )
+    se: dict[Name, Curve] | Curve | None = Field(
+        default=None,
+        description="A curve of the known SE of the log, for all indices or by name. Its variance adds to that of "
+        "sigma_index, and the data report it.",
+    )
+
+    @property
+    def times(self) -> list[float]:
+        """One for each index, or none if they are not dated."""
+        return [] if self.time is None else each_of(self.time, self.names, MID_PERIOD)
 
 
 class Mixing(Table):

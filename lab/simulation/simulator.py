@@ -9,17 +9,13 @@ import numpy as np
 import pandas as pd
 import torch
 from numpy.typing import ArrayLike, NDArray
-from torch import Tensor
 
 from lab.data.dataset import Array, Dataset
 from lab.devices import resolve_device
 from lab.errors import InputError
-from lab.models.exchange import Exchange
-from lab.models.single import Single
-from lab.models.stock import Stock
 from lab.simulation.catalogue import Source, load_scenario
-from lab.simulation.forcing import fleet, laid_out
-from lab.simulation.operating import Run
+from lab.simulation.forcing import fleet
+from lab.simulation.operating import stepper_of
 from lab.simulation.records import dataset
 from lab.simulation.scenario import Scenario
 from lab.simulation.streams import Streams
@@ -60,15 +56,17 @@ def simulate(
     streams = Streams(int(seed), numbers, scenario.periods, resolve_device(device))
     values = true_parameters(scenario, parameters or {}, streams)
     with torch.inference_mode():
-        run = _prepare(scenario, values, streams)
-        states = run.states()
+        stepper = stepper_of(scenario, values, streams)
+        points = stepper.model.dynamics.reference_points(stepper.p, stepper.given_at(0))
+        fishing = fleet(scenario, stepper.p, points.fmsy, streams)
+        _, states, seen = stepper.run(stepper.start(), fishing)
         if not all(path.isfinite().all() for path in states.values()):
             advice = (
                 "more 'exchange.substeps'" if scenario.exchange.integrator == "euler" else "milder parameters"
             )
             raise InputError(f"The stock's biomass overflows in this scenario. Give it {advice}.")
-        table, paths = truth(run, states, values)
-        return Simulation(dataset(run, run.observations(states)), table, paths, scenario, int(seed))
+        table, paths = truth(scenario, stepper, streams, fishing, states, values)
+        return Simulation(dataset(scenario, streams, fishing, seen), table, paths, scenario, int(seed))
 
 
 def _numbers(replicates: Any, most: int) -> NDArray[np.uint64]:
@@ -84,40 +82,3 @@ def _numbers(replicates: Any, most: int) -> NDArray[np.uint64]:
             "Ask for ranges of replicate numbers, or run a study, which takes any number."
         )
     return numbers.astype(np.uint64)
-
-
-def model_of(scenario: Scenario, values: Mapping[str, Any]) -> Stock:
-    """The declared model that has the scenario's structure, given its true values."""
-    shares, mixing = scenario.catch.contamination, scenario.exchange
-    structure: dict[str, Any] = {
-        "gears": len(scenario.gears),
-        "indices": len(scenario.index.names),
-        "dt": scenario.dt,
-        "contamination": shares * (len(scenario.gears) // len(shares)) if any(shares) else (),
-        "index_on_prediction": scenario.index.on == "prediction",
-        "index_exponent": True,  # always, so that no replicate's rounding depends on another's beta
-        "walking_k": "sigma_capacity" in values or scenario.capacity_change != 1,
-    }
-    if scenario.model == "single":
-        return Single(**structure)
-    substeps = mixing.substeps if mixing.integrator == "euler" else None
-    return Exchange(**structure, substeps=substeps, correlated="rho" in values)
-
-
-def _prepare(scenario: Scenario, values: Mapping[str, Array], streams: Streams) -> Run:
-    model, mixing = model_of(scenario, values), scenario.exchange
-    p = {name: streams.tensor(value) for name, value in values.items()}
-    for i, name in enumerate(scenario.index.names):
-        p |= {f"{kind}:{i}": p[f"{kind}_{name}"] for kind in ("Q", "sigma_index")}
-    p = dict.fromkeys(("sigma_fishing", "sigma_capacity", "sigma_effort"), torch.zeros_like(p["K"])) | p
-
-    curve = laid_out(mixing.source or (0.0,), scenario)
-    known = {"mean_source": curve.mean(), "p_local": mixing.p_local, "p_local_sd": mixing.sample_sd}
-    constants = {name: streams.tensor(value) for name, value in known.items()}
-    source: Tensor = streams.tensor(curve)[:, None]
-    if sd := mixing.immigration_sd:  # with a mean of 1, so that the reference points hold
-        source = source * torch.exp(
-            sd * streams.normal("source", mixing.immigration_autocorrelation) - sd**2 / 2
-        )
-    _, fmsy = model.reference_points(p, p["K"], constants)
-    return Run(scenario, model, p, constants, fleet(scenario, p, fmsy, streams), source, streams)

@@ -12,68 +12,98 @@ from torch import Tensor
 from lab.data.dataset import Array
 from lab.errors import InputError
 from lab.models import quantities
+from lab.models.model import Model
 from lab.models.scales import scale_of
-from lab.simulation.operating import Run
+from lab.simulation.forcing import felt_source
 from lab.simulation.parameters import check_name, check_value, completed, overridden
 from lab.simulation.records import by_replicate
 from lab.simulation.scenario import Scenario
+from lab.simulation.stepper import Fleet, Stepper
 from lab.simulation.streams import Streams
 
 
 def true_parameters(scenario: Scenario, given: Mapping[str, ArrayLike], streams: Streams) -> dict[str, Array]:
     """The scenario's values, scattered by its `spread`, then replaced by those `given`."""
-    count, structure = len(streams.replicates), (scenario.model, scenario.index.names, scenario.fishing.walk)
-    values = dict(scenario.parameters)
+    count, values, indices = len(streams.replicates), dict(scenario.parameters), scenario.index.names
+    scenario.check_parameters()
+    dynamics = scenario.dynamics(given)
     if scenario.spread:
-        medians, once, drawn = completed(values, *structure), replace(streams, periods=1), {}
+        medians, once, drawn = (
+            completed(values, scenario.dynamics(), indices, scenario.fishing.walk),
+            replace(streams, periods=1),
+            {},
+        )
         for name, sd in scenario.spread.items():
-            scale, z = scale_of(name), once.normal(f"spread:{name}")[0].cpu().numpy()
+            scale, z = scale_of(name, dynamics.parameters), once.normal(f"spread:{name}")[0].cpu().numpy()
             with np.errstate(divide="ignore"):  # a median of 0 stays 0
                 drawn[name] = scale.inverse(scale.forward(medians[name]) + sd * z)
-        values = values | drawn if drawn.keys() <= values.keys() else overridden(values, drawn)
+        values = (
+            values | drawn if drawn.keys() <= values.keys() else overridden(values, drawn, scenario.dynamics)
+        )
     arrays = {}
     for name, value in given.items():
-        check_name(name, scenario.model, scenario.index.names)
+        check_name(name, dynamics, indices)
         try:
             arrays[name] = np.broadcast_to(np.asarray(value, dtype=np.float64), (count,))
         except (TypeError, ValueError):
             raise InputError(
                 f"The parameter '{name}' needs one number, or one for each of {count} replicates."
             ) from None
-        check_value(name, arrays[name])
-    return {name: np.full(count, x) for name, x in completed(overridden(values, arrays), *structure).items()}
+        check_value(name, arrays[name], dynamics)
+    whole = completed(overridden(values, arrays, scenario.dynamics), dynamics, indices, scenario.fishing.walk)
+    return {name: np.full(count, x) for name, x in whole.items()}
+
+
+def true_paths(
+    stepper: Stepper, fleet: Fleet, states: Mapping[str, Tensor], at: int | slice
+) -> dict[str, Tensor]:
+    """What a fit reports of these periods, each quantity on its scale. An unreported fleet counts in F."""
+    scaled = quantities.paths(
+        stepper.model, {**states, **fleet.states}, stepper.p, stepper.given_at(at) | fleet.flags
+    )
+    hidden = torch.log(torch.ones_like(fleet.total) + fleet.unreported)
+    return scaled | {name: scaled[name] + hidden for name in ("F", "f_fmsy")}
+
+
+def final_values(scaled: Mapping[str, Tensor], dt: float) -> dict[str, Array]:
+    """The quantities that sum up paths [periods, replicates]: their last values, and the changes in biomass."""
+    found = {name: scaled[name][-1].cpu().numpy() for name in quantities.FINAL if name in scaled}
+    biomass = by_replicate(scaled["biomass"])
+    lengths = torch.tensor(biomass.shape[1:], device="cpu")
+    for name, weights in quantities.contrasts(lengths, biomass.shape[1], dt).items():
+        found[name] = (biomass * weights.numpy()).sum(axis=1)
+    return {name: scale_of(name).inverse(x) for name, x in found.items()}
 
 
 def truth(
-    run: Run, states: Mapping[str, Tensor], values: Mapping[str, Array]
+    scenario: Scenario,
+    stepper: Stepper,
+    streams: Streams,
+    fleet: Fleet,
+    states: Mapping[str, Tensor],
+    values: Mapping[str, Array],
 ) -> tuple[pd.DataFrame, dict[str, Array]]:
-    scenario, model, fleet = run.scenario, run.model, run.fleet
-    given = {f"fishing:{g}": active.double() for g, active in enumerate(fleet.active)}
-    scaled = quantities.paths(model, states, run.p, {**run.constants, **given})
-    for name in ("F", "f_fmsy"):  # the unreported fleet counts too
-        scaled[name] = scaled[name] + torch.log(1 + fleet.unreported)
+    model, scaled = stepper.model, true_paths(stepper, fleet, states, slice(None))
     names = {f"F:{g}": f"F:{gear}" for g, gear in enumerate(scenario.gears)}
     paths = {
         names.get(name, name): scale_of(name).inverse(by_replicate(path)) for name, path in scaled.items()
     }
-    if scenario.model == "exchange":
-        paths["immigration"] = by_replicate(run.p["T21"] * run.source)
+    if "T21" in values:
+        paths["immigration"] = by_replicate(stepper.p["T21"] * felt_source(scenario, streams))
 
-    columns = _parameters(scenario, values)
-    for name, value in quantities.reference_points(model, run.p, run.constants).items():
+    columns = _parameters(scenario, model, values)
+    for name, value in quantities.reference_points(model, stepper.p, stepper.given_at(0)).items():
         if name not in columns:
             columns[name] = np.exp(value.cpu().numpy())
-    columns |= {name: paths[name][:, -1] for name in quantities.FINAL if name in paths}
-    lengths = torch.tensor([scenario.periods], device=run.streams.device)
-    for name, weights in quantities.contrasts(lengths, scenario.periods, scenario.dt).items():
-        columns[name] = np.exp((by_replicate(scaled["biomass"]) * weights.cpu().numpy()).sum(axis=1))
-    index = pd.Index(run.streams.replicates.astype(np.int64), name="replicate")
+    columns |= final_values(scaled, scenario.dt)
+    index = pd.Index(streams.replicates.astype(np.int64), name="replicate")
     return pd.DataFrame(np.column_stack(list(columns.values())), index, list(columns)), paths
 
 
-def _parameters(scenario: Scenario, values: Mapping[str, Array]) -> dict[str, Array]:
+def _parameters(scenario: Scenario, model: Model, values: Mapping[str, Array]) -> dict[str, Array]:
     """Those that had a part in the data."""
-    names = ["r", "K", *["msy", "fmsy"] * (scenario.model == "single"), "B1", "d", "T12", "T21", "q", "rho"]
+    names = ["r", "K", "msy", "fmsy", "B1", "d", *["depletion"] * (not model.lagged)]
+    names += [each.name for each in model.dynamics.parameters]
     names += ["sigma_process", "sigma_biomass", *["sigma_fishing"] * scenario.fishing.walk]
     names += ["sigma_capacity", "sigma_catch", "catchability", *["beta"] * bool(scenario.index.names)]
     columns = {name: values[name] for name in names if name in values}

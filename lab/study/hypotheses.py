@@ -145,7 +145,7 @@ class LikelihoodRatio(Settings):
             require_known("estimator", name, estimators)
         restricted, full = estimators[self.restricted], estimators[self.full]
         pair = f"'{self.restricted}' and '{self.full}'"
-        if full.model == "catch-effort":
+        if not full.state_space:
             raise InputError("The catch-effort estimator has no likelihood to compare.")
         for setting in Estimator.model_fields:
             if setting not in _MAY_DIFFER and getattr(restricted, setting) != getattr(full, setting):

@@ -72,7 +72,7 @@ def _kind(data: Dataset) -> tuple[Any, ...]:
 def _structure(estimator: Estimator) -> str:
     """Estimators that differ only in the numbers of their priors, fixed values and starts share a batch."""
     names = {field: sorted(getattr(estimator, field)) for field in ("priors", "fixed", "start")}
-    return json.dumps(estimator.model_dump() | ({} if estimator.model == "catch-effort" else names))
+    return json.dumps(estimator.model_dump() | (names if estimator.state_space else {}))
 
 
 def find_lanes(design: Design) -> list[Lane]:

@@ -39,7 +39,8 @@ def test_quadrants_and_errors_agree_with_draws_of_parameters_and_states(scenario
     fits = lab.fit(data, priors={"r": (0.5, 0.2)})
     line = fits.estimates["b_bmsy"].iloc[0]
     future = Future(Posterior(fits), 1, 20_000, np.random.default_rng(0))
-    b, f = (2 * future.states["n"].exp() / future.p["K"]).numpy(), (2 * future.last_f / future.p["r"]).numpy()
+    state, p = future.state, future.stepper.p
+    b, f = (2 * state.stock["n"].exp() / p["K"]).numpy(), (2 * state.fishing / p["r"]).numpy()
     np.testing.assert_allclose(
         np.log([b, f]).std(axis=1), fits.se_log[["b_bmsy", "f_fmsy"]].iloc[0], rtol=0.03
     )

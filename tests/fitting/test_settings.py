@@ -30,7 +30,7 @@ def one(series):
             "2 values, but the data have 5 gears",
         ),
         ({"model": "exchange"}, "--source"),
-        ({"model": "exchange", "parameterization": "msy"}, "takes rk or b1d"),
+        ({"model": "exchange", "shape": "fox"}, "takes no other shape"),
         ({"correlated": True}, "two populations"),
         ({"workers": 0}, "at least 1"),
     ],

@@ -4,8 +4,8 @@ import torch
 from scipy.integrate import solve_ivp
 from scipy.optimize import minimize_scalar
 
-from lab.models.dynamics import biomass_integral, euler_step, exchange_step, schaefer_step
-from lab.models.exchange import Exchange, equilibrium
+from lab.models.dynamics import biomass_integral, equilibrium, euler_step, exchange_step, schaefer_step
+from lab.models.exchange import Exchange
 
 
 def tensors(*values):
@@ -178,10 +178,10 @@ def test_msy_is_the_peak_of_equilibrium_yield(seed):
     highest = r + 2 if inflow else r - leaving  # past which a closed stock yields nothing
     peak = minimize_scalar(lambda f: -f * biomass(f), bounds=(0, highest), options={"xatol": 1e-10})
     p = dict(zip(("r", "K", "T12", "T21"), tensors(r, capacity, leaving, inflow / 50), strict=True))
-    bmsy, fmsy = map(float, Exchange(gears=1).reference_points(p, p["K"], {"mean_source": 50.0}))
+    bmsy, fmsy = map(float, Exchange().reference_points(p, {"mean_source": 50.0}))
     assert (fmsy, bmsy, fmsy * bmsy) == pytest.approx((peak.x, biomass(peak.x), -peak.fun), rel=1e-6)
 
 
 def test_there_is_no_msy_if_fish_leave_faster_than_they_grow():
     p = dict(zip(("r", "K", "T12", "T21"), tensors(0.2, 1.0, 0.3, 0.01), strict=True))
-    assert all(x.isnan() for x in Exchange(gears=1).reference_points(p, p["K"], {"mean_source": 1.0}))
+    assert all(x.isnan() for x in Exchange().reference_points(p, {"mean_source": 1.0}))

@@ -74,10 +74,11 @@ def score_z(changes, settings):
         torch.tensor(scale_of(name).forward(truth[[name]].to_numpy()), requires_grad=True)
         for name in model.parameters
     ]
+    free = theta[:-2]  # Fmsy and Bmsy only follow from the others
     channels = torch.tensor(pack(model, data, estimator)).unbind(dim=2)
     joint = model.term([x.roll(1, dims=1) for x in now], now, theta, channels).sum()
-    scores = torch.cat(torch.autograd.grad(joint, theta), dim=1).numpy()
-    return dict(zip(model.parameters, scores.mean(0) / scores.std(0) * REPLICATES**0.5, strict=True))
+    scores = torch.cat(torch.autograd.grad(joint, free), dim=1).numpy()
+    return dict(zip(model.parameters[:-2], scores.mean(0) / scores.std(0) * REPLICATES**0.5, strict=True))
 
 
 @pytest.mark.parametrize("case", CASES)

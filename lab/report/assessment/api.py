@@ -77,9 +77,7 @@ def assess(
     fits = fit(data, estimator, paths=len(data) == 1, progress=progress, **running)
     if not slow:  # the default refits are too few to repay starting other processes
         running["workers"] = 1
-    if (
-        compile is None and estimator.model == "exchange"
-    ):  # its refits take minutes eager, and seconds compiled
+    if compile is None and estimator.costly:  # its refits take minutes eager, and seconds compiled
         running["compile"] = True
     found = diagnostics.diagnose(fits, **options.for_diagnosis(), **running) if len(data) == 1 else None
     if folder is None:

@@ -9,6 +9,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from lab.diagnostics.results import Diagnosis, Result
+from lab.diagnostics.starts import start_in_r_and_k
 from lab.fitting import Fits
 from lab.report import data_figures, exchange_figures
 from lab.report.assessment import (
@@ -43,7 +44,7 @@ def _skipped(what: str, result: Result) -> Entries:
 
 def management(fits: Fits, found: Diagnosis) -> Entries:
     status, projection, dt = found.status, found.projection, fits.data.dt
-    if fits.estimator.model == "catch-effort":
+    if not fits.estimator.state_space:
         yield "A regression gives no probabilities and no projections. Its MSY is under Estimates."
     else:
         yield from _skipped("stock status", status)
@@ -76,29 +77,29 @@ def _fitted(fits: Fits, found: Diagnosis, ending: str) -> Entries:
 
 
 def stock(fits: Fits, found: Diagnosis) -> Entries:
-    model, fitted = fits.estimator.model, found.fitted
+    regression, fitted = not fits.estimator.state_space, found.fitted
     yield Entry("estimates", estimates.single(fits))
     yield Entry("paths", fits.paths().drop(columns="series"))
     caption = "Estimated biomass and K. Each index is scaled to biomass by its Q. The 95% interval includes "
     caption += "the uncertainty of the parameters."
-    if model == "catch-effort":
+    if regression:
         caption = (
             "Biomass, as catch over catchability times effort, and the K that each year's residual implies."
         )
     yield Entry("biomass", stock_figures.biomass(fits, fitted), caption)
-    if len(fitted.curve) or model == "catch-effort":
+    if len(fitted.curve) or regression:
         caption = "The production curve: equilibrium yield against F, with the catches, and against biomass, "
         caption += "with each period's catch plus change in biomass."
         yield Entry("production", stock_figures.production(fits, fitted), caption)
     yield from _fitted(fits, found, ".")
     caption = "Fishing mortality a year. A line breaks where a gear did not fish."
     yield Entry("fishing", stock_figures.fishing_by_gear(fits), caption)
-    if model == "exchange":
+    if "local_share" in fits.path_arrays:
         caption = "Local and immigrant biomass, immigration, and the share of local fish."
         yield Entry("populations", exchange_figures.trajectories(fits), caption)
         caption = "The two populations' path, and where it would end at the mean F and immigration."
         yield Entry("phase-plane", exchange_figures.phase_plane(fits), caption)
-    if model == "catch-effort":
+    if regression:
         caption = "Each year's K against its F. The virgin stock is the quadratic's value at F = 0."
         yield Entry("virgin-stock", stock_figures.virgin_stock(fits), caption)
 
@@ -171,10 +172,7 @@ def numerics(fits: Fits, found: Diagnosis) -> Entries:
             yield Entry("jitter", refit_figures.jitter(found.jitter), "Refits from jittered starting values.")
     if start := dict(found.jitter.best_start):
         # As r and K, since a number called msy on the page of a failed fit would be read as advice.
-        if "fmsy" in start:
-            start["r"] = 2 * start.pop("fmsy")
-        if "msy" in start:
-            start["K"] = 4 * start.pop("msy") / start.get("r", fits.estimates["r"].iloc[0])
+        start = start_in_r_and_k(fits, start)
         flags = " ".join(f"--start {shlex.quote(f'{name}={value:.6g}')}" for name, value in start.items())
         yield f"To search from the best of these starts, add: {flags}"
     if found.laplace.draws:
@@ -220,7 +218,7 @@ def sections(fits: Fits, found: Diagnosis) -> dict[str, Entries]:
     parts = {"What went wrong": failure}
     if fits.converged.iloc[0]:
         parts = {"Management": management, "Estimates": stock}
-        if fits.estimator.model != "catch-effort":
+        if fits.estimator.state_space:
             parts |= {"Residuals and retrospective": prediction, "Identifiability": identifiability}
             parts |= {"Priors": priors, "Numerical checks": numerics, "Simulation tests": simulation}
     return {title: part(fits, found) for title, part in (parts | {"Data": data}).items()}

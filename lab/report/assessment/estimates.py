@@ -4,62 +4,27 @@ import numpy as np
 import pandas as pd
 
 from lab.fitting import STATUSES, Fits
-from lab.models.scales import scale_of
+from lab.models.scales import QUANTITIES, described
 from lab.report.tables import Table, number
 
 # What a reader could take as advice on catch. A fit that failed shows none of these.
 MANAGEMENT = ("msy", "fmsy", "bmsy", "b_bmsy", "f_fmsy")
 DELTA = "Delta is an input. It cannot be estimated, since it only moves the regression's intercept."
 _OF_STATES = ("biomass", "F", "b_k", "local_share", "b_change", "b_trend")
-_MEANINGS = {
-    "msy": "Maximum sustainable yield, a year",
-    "fmsy": "F that gives MSY",
-    "bmsy": "Biomass that gives MSY",
-    "b_bmsy": "Last B/Bmsy",
-    "f_fmsy": "Last F/Fmsy",
-    "r": "Intrinsic growth rate",
-    "K": "Carrying capacity",
-    "B1": "First biomass",
-    "d": "K over first biomass",
-    "Q": "Biomass over index",
-    "beta": "Power of biomass in the index",
-    "T12": "Emigration rate",
-    "T21": "Immigration rate",
-    "q": "Split of competition",
-    "rho": "Correlation of process errors",
-    "sigma_process": "SD shared by the tied errors",
-    "sigma_biomass": "SD of biomass steps",
-    "sigma_fishing": "SD of F steps",
-    "sigma_index": "SD of the index",
-    "sigma_capacity": "SD of K steps",
-    "sigma_catch": "SD of catch",
-    "catchability": "F for a unit of effort",
-    "mean_K": "Mean of the yearly K",
-    "virgin": "Virgin stock",
-    "delta": "Conversion factor, an input",
-    "biomass": "Last biomass",
-    "F": "Last fishing mortality",
-    "b_k": "Last B/K",
-    "local_share": "Last share of local fish",
-    "b_change": "Last biomass over ten years before",
-    "b_trend": "Biomass, last third over first",
-}
-
-
-def _kind(name: str) -> str:
-    """Q_survey is a Q."""
-    return next((kind for kind in ("Q", "sigma_index") if name.startswith(f"{kind}_")), name)
 
 
 def ordered(fits: Fits) -> list[str]:
-    rank = {name: at for at, name in enumerate(_MEANINGS)}
-    return sorted(fits.estimates.columns, key=lambda name: rank.get(_kind(name), len(rank)))
+    own = fits.estimator.own_parameters
+    names = list(QUANTITIES)
+    names[names.index("K") + 1 : names.index("K") + 1] = [each.name for each in own[2:]]
+    rank = {name: at for at, name in enumerate(names)}
+    return sorted(fits.estimates.columns, key=lambda name: rank.get(described(name, own).name, len(rank)))
 
 
 def facts(fits: Fits) -> str:
     row = fits.summary.iloc[0]
     counts = f"{row['n_obs']} observations, {row['n_parameters']} free parameters"
-    if fits.estimator.model == "catch-effort":
+    if not fits.estimator.state_space:
         return f"nll {row['nll']:.4f}; {counts}." if np.isfinite(row["nll"]) else f"{counts}."
     if not np.isfinite(row["nll"]):
         return f"No likelihood could be computed; {counts}."
@@ -72,7 +37,9 @@ def facts(fits: Fits) -> str:
 def single(fits: Fits) -> Table:
     """The one series' estimates with intervals; or, if it failed, the parameters where the search stopped."""
     rows = fits.table().set_index("parameter").loc[ordered(fits)].reset_index()
-    rows.insert(0, "meaning", [_MEANINGS.get(_kind(name), "") for name in rows["parameter"]])
+    rows.insert(
+        0, "meaning", [described(name, fits.estimator.own_parameters).label for name in rows["parameter"]]
+    )
     if not fits.converged.iloc[0]:
         rows = rows[~rows["parameter"].isin(MANAGEMENT + _OF_STATES) & rows["estimate"].notna()]
         rows = rows[rows["parameter"] != "delta"]
@@ -92,7 +59,7 @@ def single(fits: Fits) -> Table:
     notes = ["Biomass and yield are in the units of the catch; rates are a year."]
     if fixed.any():
         shown["Meaning"] = rows["meaning"].mask(fixed, rows["meaning"] + " (fixed)")
-    scales = {name: scale_of(name).name for name in rows["parameter"][~fixed]}
+    scales = {name: fits.scale(name).name for name in rows["parameter"][~fixed]}
     notes += [
         f"The SE of {name} is on the {scale} scale." for name, scale in scales.items() if scale != "log"
     ]

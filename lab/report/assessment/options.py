@@ -33,7 +33,7 @@ class Options(BaseModel):
                     f"'{name}' is for the report of one series, and the data have {len(data):,}. "
                     "Choose one with --series, or in Python with data.take([position])."
                 )
-            if estimator.model == "catch-effort":
+            if not estimator.state_space:
                 raise InputError(f"'{name}' does not apply to the catch-effort model, a plain regression.")
         if "replicates" in self.model_fields_set and not self.slow:
             raise InputError("'replicates' applies only to the slow diagnostics: add --slow.")

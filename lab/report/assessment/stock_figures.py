@@ -2,11 +2,13 @@
 
 import numpy as np
 import pandas as pd
+import torch
 from matplotlib.figure import Figure
 
 from lab.data.dataset import Array
 from lab.diagnostics.results import FittedValues
 from lab.fitting import Fits
+from lab.models.pella_tomlinson import Schaefer
 from lab.report.assessment.drawing import (
     band,
     by_year,
@@ -61,11 +63,12 @@ def biomass(fits: Fits, fitted: FittedValues) -> Figure:
 
 def _regression_curve(fits: Fits, biomass: Array, catch: Array) -> FittedValues:
     """The catch-effort estimator has no fitted values, but its r and K make a curve."""
-    r, capacity = fits.estimates[["r", "K"]].iloc[0]
-    level = np.linspace(0, capacity, 101)
+    p = fits.estimates[["r", "K"]].iloc[0].to_dict()
+    level = np.linspace(0, p["K"], 101)
+    curve = Schaefer().surplus(torch.from_numpy(level), p)
     surplus = np.gradient(biomass, fits.data.dt) + catch  # its biomass is a period's mean, not its first
     return FittedValues(
-        curve=pd.DataFrame({"biomass": level, "production": r * level * (1 - level / capacity)}),
+        curve=pd.DataFrame({"biomass": level, "production": curve.numpy()}),
         production=pd.DataFrame({"year": years_of(fits), "surplus": surplus}),
     )
 

@@ -85,7 +85,7 @@ def write_many(fits: Fits, folder: Path) -> None:
         outcomes.append(Entry("failures", Wrapped(shown, "Fits that did not converge", more, failed)))
     outcomes.append(Entry("fits", fits.summary.reset_index()))
     values: list[Entry | str] = [Entry("summary", estimates.spread(fits))] if fits.converged.any() else []
-    if fits.estimator.model == "catch-effort":
+    if not fits.estimator.state_space:
         values.append(estimates.DELTA)
     values.append(Entry("estimates", estimates.each_series(fits)))
     parts: dict[str, Iterable[Entry | str]] = {"Statuses": outcomes, "Estimates": values}

@@ -1,0 +1,181 @@
+"""Advances a batch of stocks under a given F, and gives what is observed of them.
+
+Simulations, projections, the self-test and the closed loop all go through it. A tensor is [batch] for one period, and
+[periods, batch] for several.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+
+from lab.models.laws import Law
+from lab.models.model import Model, total
+from lab.models.production import Values
+
+# Bounds that keep a collapsed stock, and the far tail of the Cauchy law, within floating point.
+LEAST_BIOMASS = 1e-30  # as a share of K
+MOST_FISHING = 20.0  # F dt that the stock feels
+LARGEST_LOG = 300.0  # of an observation
+_CATCH_MET = 1e-10  # in the log
+_SECANT_STEPS = 40
+
+
+@dataclass(frozen=True)
+class Fleet:
+    """The fishing of one period, or of several."""
+
+    f: list[Tensor]  # log F of each reported gear
+    active: list[Tensor]  # whether it fishes
+    unreported: Tensor | float = 0.0  # F that no one reports, as a multiple of the rest
+
+    @cached_property
+    def total(self) -> Tensor:
+        return total([torch.exp(f) * on for f, on in zip(self.f, self.active, strict=True)]) * (
+            1 + self.unreported
+        )
+
+    @property
+    def states(self) -> dict[str, Tensor]:
+        return {f"f:{g}": f for g, f in enumerate(self.f)}
+
+    @property
+    def flags(self) -> dict[str, Tensor]:
+        return {f"fishing:{g}": on.double() for g, on in enumerate(self.active)}
+
+
+@dataclass(frozen=True)
+class Noise:
+    """By site, for every period: errors in units of the site's SD, and shifts that its law knows nothing of.
+
+    A site that is in neither has no error. All is drawn beforehand, so any two ways to fish meet the same noise.
+    """
+
+    errors: Mapping[str, Tensor]
+    shifts: Mapping[str, Tensor] = field(default_factory=dict)
+
+    def sample(self, site: str, law: Law, at: int | slice) -> Tensor:
+        value = law.sample(self.errors[site][at]) if site in self.errors else law.mean
+        return value + self.shifts[site][at] if site in self.shifts else value
+
+
+class State(NamedTuple):
+    period: int  # the next one, counted from 0
+    stock: Values  # the model's `stock_states` as the last period left them
+    fishing: Tensor | None  # the total F that the stock felt in the last period
+
+
+@dataclass(frozen=True)
+class Stepper:
+    """`given` has the model's channels that are not observations, for every period.
+
+    With `exact_catch`, a catch is F times the exact integral of biomass over the step that this F drives. It holds the
+    channels that drive that step, which differ from `given` where F is lagged.
+    """
+
+    model: Model
+    p: Values
+    given: Values
+    noise: Noise
+    exact_catch: Values | None = None
+
+    def start(self) -> State:
+        return State(0, dict.fromkeys(self.model.stock_states, torch.log(self.p["K"])), None)
+
+    def step(self, state: State, fleet: Fleet) -> tuple[State, dict[str, Tensor]]:
+        """One period. Observations are by site, on the log or logit scale, before any zeros and gaps."""
+        before, after = self._advance(state, self._felt(fleet))
+        return after, self._observe(before, after.stock, fleet, state.period)
+
+    def run(self, state: State, fleet: Fleet) -> tuple[State, dict[str, Tensor], dict[str, Tensor]]:
+        """As `step` for each of the fleet's periods, but faster. Gives the last state, all states and observations."""
+        first, steps = state.period, []
+        for fishing in self._felt(fleet):
+            before, state = self._advance(state, fishing)
+            steps.append((before, state.stock))
+        now = {site: torch.stack([stock[site] for _, stock in steps]) for site in state.stock}
+        before = {
+            site: torch.cat([steps[0][0][site].expand_as(now[site][0])[None], now[site][:-1]])
+            for site in self.model.stock_states
+        }
+        return state, now | fleet.states, self._observe(before, now, fleet, slice(first, state.period))
+
+    def catches(self, state: State, fleet: Fleet) -> list[Tensor]:
+        """What each gear would take in the next period, without the error of its record."""
+        before, after = self._advance(state, self._felt(fleet))
+        exposed = self._exposed(before, after.stock, fleet, state.period)
+        return [torch.exp(f + exposed) * on for f, on in zip(fleet.f, fleet.active, strict=True)]
+
+    def given_at(self, at: int | slice) -> dict[str, Tensor]:
+        return {name: values[at] for name, values in self.given.items()}
+
+    @cached_property
+    def _floor(self) -> Tensor:
+        return torch.log(self.p["K"] * LEAST_BIOMASS)
+
+    @cached_property
+    def _step_channels(self) -> list[dict[str, Tensor]]:
+        names = ("first", *self.model.dynamics.forcing)
+        return [
+            dict(zip(names, row, strict=True)) for row in zip(*(self.given[n] for n in names), strict=True)
+        ]
+
+    def _felt(self, fleet: Fleet) -> Tensor:
+        return fleet.total.clamp(max=MOST_FISHING / self.model.dt)
+
+    def _advance(self, state: State, fishing: Tensor) -> tuple[Values, State]:
+        """The states from which the step is taken, and the state after it."""
+        model, t, given = self.model, state.period, self._step_channels[state.period]
+
+        def draw(site: str, law: Law) -> Tensor:
+            return torch.maximum(self.noise.sample(site, law, t), self._floor)
+
+        before = state.stock if t else model.opening(state.stock, self.p, given)
+        driving = state.fishing if model.lagged and state.fishing is not None else fishing
+        return before, State(t + 1, model.advance(draw, before, driving, self.p, given), fishing)
+
+    def _exposed(self, before: Values, now: Values, fleet: Fleet, at: int | slice) -> Tensor:
+        model, given = self.model, self.given_at(at)
+        if self.exact_catch is None:
+            return model.exposed(before, now, given)
+        start, felt = now if model.lagged else before, self._felt(fleet)
+        given |= {name: values[at] for name, values in self.exact_catch.items()}
+        integral = model.dynamics.biomass_integral(
+            model.biomass(start), felt, model.with_capacity(self.p, start), given, model.dt
+        )
+        return torch.log(integral * torch.where(fleet.total > felt, felt / fleet.total, 1.0))
+
+    def _observe(self, before: Values, now: Values, fleet: Fleet, at: int | slice) -> dict[str, Tensor]:
+        seen: dict[str, Tensor] = {}
+
+        def record(site: str, law: Law) -> Tensor:
+            seen[site] = self.noise.sample(site, law, at).clamp(-LARGEST_LOG, LARGEST_LOG)
+            return seen[site]
+
+        given = self.given_at(at) | fleet.flags | {"weight:effort": (fleet.total > 0).double()}
+        exposed = self._exposed(before, now, fleet, at)
+        self.model.observe(record, before, {**now, **fleet.states}, self.p, given, exposed)
+        return seen
+
+
+def fishing_for(catch_at: Callable[[Tensor], Tensor], wanted: Tensor, most: Tensor | float) -> Tensor:
+    """The F that takes the wanted catch, or `most` where that is not enough. `catch_at` gives the catch at any F.
+
+    Log catch is concave in log F, with a slope of 1 at most, so secant steps from below close in without passing.
+    """
+    ceiling = torch.log(torch.as_tensor(most, dtype=wanted.dtype, device=wanted.device)).expand_as(wanted)
+    target = torch.log(torch.where(wanted > 0, wanted, 1.0))
+    f, slope = ceiling - 20, torch.ones_like(wanted)
+    gap = target - torch.log(catch_at(f.exp()))
+    for _ in range(_SECANT_STEPS):
+        moving = (gap.abs() > _CATCH_MET) & (wanted > 0) & ((f < ceiling) | (gap < 0))
+        if not moving.any():
+            break
+        moved = torch.where(moving, torch.minimum(f + gap / slope, ceiling), f)
+        left = target - torch.log(catch_at(moved.exp()))
+        slope = ((gap - left) / (moved - f)).nan_to_num(1.0).clamp(1e-6, 1.0)
+        f, gap = moved, left
+    return torch.where(wanted > 0, torch.where(f < ceiling, f.exp(), most), 0.0)
