@@ -1,7 +1,7 @@
 """Reads each diagnostic as pass, warn or fail, with its figure and one plain sentence."""
 
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,15 +16,35 @@ _ADVICE = ["msy", "b_bmsy", "f_fmsy"]
 _RESULTS = ("pass", "warn", "fail")
 
 
+class Limits(NamedTuple):
+    """A figure over `warn` gives a warning, and one over `fail` a failure. docs/diagnostics.md lists them."""
+
+    warn: float
+    fail: float
+
+    def grade(self, value: float) -> int:
+        return int(value > self.warn) + int(value > self.fail)
+
+
+_SE_OF_ADVICE = Limits(np.log(5) / 3.92, np.log(50) / 3.92)  # a 95% interval spans a factor of 5, or of 50
+_SE_OF_DIRECTION = Limits(1, 2)
+_RHO_ABOVE, _RHO_BELOW = Limits(0.2, 0.3), Limits(0.15, 0.22)  # Mohn's rho, on each side of 0
+_LAPLACE_ERROR = Limits(1, 3)  # of the nll
+_COVERAGE_SHORTFALL = Limits(0.02, 0.15)
+_MEDIAN_LOG_ERROR = Limits(np.log(1.2), np.log(2))
+_SHARE_OF_REFITS_FAILED = Limits(1 / 5, 1 / 2)
+_P_WARN, _P_FAIL = 0.05, 0.001
+_LEAST_ESS = 50
+_LEAST_SHARE_FROM_DATA = 0.5
+_MOST_PRIOR_SDS = 2
+
+
 def rounded(value: float) -> str:
     return f"{float(f'{value:.3g}'):,.12g}"
 
 
-def _graded(value: float, warn: float, fail: float) -> int:
-    return int(value > warn) + int(value > fail)
-
-
-def _said(grade: int, figure: str, *sentences: str) -> Check:
+def _outcome(grade: int, figure: str, *sentences: str) -> Check:
+    """`sentences` are for a pass, a warning and a failure. The last one serves for any worse grade too."""
     return _RESULTS[grade], figure, sentences[min(grade, len(sentences) - 1)]
 
 
@@ -36,7 +56,7 @@ def _convergence(fits: Fits) -> Check:
     row = fits.summary.iloc[0]
     gradient = f", largest gradient {row['max_gradient']:.1e}" if np.isfinite(row["max_gradient"]) else ""
     grade = 0 if row["status"] == "converged" else 2
-    return _said(grade, row["status"] + gradient, "The fit converged.", row["advice"])
+    return _outcome(grade, row["status"] + gradient, "The fit converged.", row["advice"])
 
 
 def _precision(status: results.StockStatus) -> Check:
@@ -44,8 +64,8 @@ def _precision(status: results.StockStatus) -> Check:
     spans = (table["upper"] / table["lower"]).dropna()
     name = LABELS[spans.idxmax()]
     # The grade goes by the SE, so that it does not depend on the level that was asked for.
-    return _said(
-        _graded(table["se_log"].max(), np.log(5) / 3.92, np.log(50) / 3.92),
+    return _outcome(
+        _SE_OF_ADVICE.grade(table["se_log"].max()),
         f"the {status.level:.0%} interval of {name} spans a factor {spans.max():.3g}",
         "MSY and the stock's status are estimated closely enough to use.",
         f"{name} is known only roughly.",
@@ -55,8 +75,8 @@ def _precision(status: results.StockStatus) -> Check:
 
 def _identifiability(found: results.Identifiability) -> Check:
     direction, se = found.directions.iloc[0][["direction", "se"]]
-    return _said(
-        _graded(se, 1, 2),
+    return _outcome(
+        _SE_OF_DIRECTION.grade(se),
         f"SE {se:.2g} in the flattest direction" if se < 30 else "a flat direction",
         "Every combination of the parameters is pinned down.",
         f"The data say little about this direction: {direction}.",
@@ -77,7 +97,7 @@ def _profiles(found: results.Profiles) -> Check:
     ]
     if len(lost := table.index[is_open].difference(unbounded.index, sort=False)):
         faults.append(f"refits fail before a limit is reached for {', '.join(lost)}")
-    return _said(
+    return _outcome(
         2 if "MSY" in unbounded else int(bool(faults)),
         figure,
         "Every profile interval is closed.",
@@ -97,7 +117,7 @@ def _jitter(found: results.Jitter) -> Check:
         )
     if np.isnan(found.best_nll):
         return "fail", figure, "None of the other starting values leads to a converged fit."
-    return _said(
+    return _outcome(
         int(found.same < found.refits / 2),
         figure,
         "No other start finds a better optimum.",
@@ -112,8 +132,9 @@ def _residuals(column: str, fine: str, fault: str) -> Callable[[results.Residual
             return _skipped("No series has enough residuals to test.")
         p = (tests[column] * len(tests)).clip(upper=1)  # Bonferroni: more gears must not mean more alarms
         figure = f"smallest p {p.min():.2g}, adjusted for {len(tests)} series"
-        names = ", ".join(tests["name"][p < 0.05])
-        return _said(_graded(-p.min(), -0.05, -0.001), figure, fine, f"The residuals of {names} {fault}.")
+        names = ", ".join(tests["name"][p < _P_WARN])
+        grade = int(p.min() < _P_WARN) + int(p.min() < _P_FAIL)
+        return _outcome(grade, figure, fine, f"The residuals of {names} {fault}.")
 
     return check
 
@@ -124,10 +145,10 @@ def _retrospective(found: results.Retrospective) -> Check:
     if rho.empty:
         return "fail", failed, "The model cannot be fitted once the last years are left out."
     figure = f"Mohn's rho {', '.join(f'{x:z.2f} for {LABELS[name]}' for name, x in rho.items())}; {failed}"
-    grade = max(max(_graded(x, 0.2, 0.3), _graded(-x, 0.15, 0.22)) for x in rho)
+    grade = max(max(_RHO_ABOVE.grade(x), _RHO_BELOW.grade(-x)) for x in rho)
     if found.failed and not grade:
         return "warn", figure, "The peels that converge agree with the fit, but some do not converge."
-    return _said(
+    return _outcome(
         grade,
         figure,
         "New years of data do not revise the status in one direction.",
@@ -145,7 +166,7 @@ def _hindcast(found: results.Retrospective) -> Check:
             else "No index was fitted."
         )
     # A few forecasts cannot condemn a model, so this only ever warns.
-    return _said(
+    return _outcome(
         int(table["mase"].max() >= 1),
         "MASE "
         + ", ".join(f"{x:.2f} for {name}" for name, x in zip(table["index"], table["mase"], strict=True)),
@@ -158,10 +179,11 @@ def _laplace(found: results.LaplaceCheck) -> Check:
     figure = (
         f"nll differs by {found.difference:z.2f} (SE {found.mcse:.2g}); ESS {found.ess:.0f} of {found.draws}"
     )
-    if found.ess < 50:
+    grade = _LAPLACE_ERROR.grade(abs(found.difference))
+    if found.ess < _LEAST_ESS and grade < 2:  # few effective draws are no excuse for a gross error
         return "warn", figure, "The states are too far from normal for sampling to confirm the approximation."
-    return _said(
-        _graded(abs(found.difference), 1, 3),
+    return _outcome(
+        grade,
         figure,
         "Importance sampling confirms the Laplace approximation.",
         "The Laplace approximation is off by enough to matter in likelihood comparisons.",
@@ -175,14 +197,14 @@ def _priors(found: results.PriorEffect) -> Check:
     figure = f"the data give {max(share, 0):.0%} of the information on {name}"
     figure += f"; MSY {rounded(msy.min())} to {rounded(msy.max())} as the median moves" if len(msy) else ""
     figure += f"; {found.failed} of {found.refits} refits failed"
-    if shift.max() > 2:
+    if shift.max() > _MOST_PRIOR_SDS:
         return (
             "warn",
             figure,
             f"The estimate of {shift.idxmax()} conflicts with its prior, {shift.max():.1f} SDs away.",
         )
-    return _said(
-        int(share < 0.5),
+    return _outcome(
+        int(share < _LEAST_SHARE_FROM_DATA),
         figure,
         "The data outweigh the priors.",
         f"The estimate of {name} owes more to its prior than to the data.",
@@ -192,20 +214,20 @@ def _priors(found: results.PriorEffect) -> Check:
 def _self_test(found: results.SelfTest) -> Check:
     table = found.table[found.table["quantity"].isin(_ADVICE)].dropna(subset="coverage")
     failed = f"{found.failed} of {found.refits} refits failed"
-    if table.empty or found.failed > found.refits / 2:
+    if table.empty or found.failed > _SHARE_OF_REFITS_FAILED.fail * found.refits:
         return "fail", failed, "Most series simulated from this fit cannot be fitted."
     covered, biased = (
         table.loc[x.idxmax()] for x in (-table["coverage"], table["median_relative_error"].abs())
     )
     error = biased["median_relative_error"]
     faults = {
-        f"the intervals of {LABELS[covered['quantity']]} are too narrow": _graded(
-            found.level - covered["coverage"] - 2 * covered["coverage_mcse"], 0.02, 0.15
+        f"the intervals of {LABELS[covered['quantity']]} are too narrow": _COVERAGE_SHORTFALL.grade(
+            found.level - covered["coverage"] - 2 * covered["coverage_mcse"]
         ),
-        f"{LABELS[biased['quantity']]} is biased": _graded(abs(np.log1p(error)), np.log(1.2), np.log(2)),
-        "many refits fail": int(found.failed > found.refits / 5),
+        f"{LABELS[biased['quantity']]} is biased": _MEDIAN_LOG_ERROR.grade(abs(np.log1p(error))),
+        "many refits fail": _SHARE_OF_REFITS_FAILED.grade(found.failed / found.refits),
     }
-    return _said(
+    return _outcome(
         max(faults.values()),
         f"lowest coverage {covered['coverage']:.0%}, largest median error {error:+.0%}; {failed}",
         "The estimator recovers MSY and status from series simulated from this fit.",
@@ -220,12 +242,15 @@ def _index_test(found: results.IndexTest) -> Check:
     p = table.groupby("index", sort=False)["p_value"].max()
     figure = "p " + ", ".join(f"{x:.3f} for {name}" for name, x in p.items())
     figure += f"; {table['failed'].sum()} of {(table['n'] + table['failed']).sum()} refits failed"
-    if len(inverse := table["index"][(table["beta"] < 0) & (table["index"].map(p) <= 0.05)].unique()):
+    if len(inverse := table["index"][(table["beta"] < 0) & (table["index"].map(p) <= _P_WARN)].unique()):
         return "fail", figure, f"{', '.join(inverse)} runs against the biomass that the catch implies."
-    doubtful, untested = p.index[p > 0.05], found.table["index"][~found.table["index"].isin(p.index)].unique()
+    doubtful, untested = (
+        p.index[p > _P_WARN],
+        found.table["index"][~found.table["index"].isin(p.index)].unique(),
+    )
     faults = [f"An unrelated series may fit as well as {', '.join(doubtful)}."] if len(doubtful) else []
     faults += [f"{', '.join(untested)} could not be tested."] if len(untested) else []
-    return _said(
+    return _outcome(
         int(bool(faults)),
         figure,
         "Each index fits the other data better than unrelated series do.",

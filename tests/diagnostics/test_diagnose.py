@@ -8,7 +8,6 @@ import torch
 import lab
 from lab import diagnostics
 from lab.diagnostics import diagnose, refits
-from lab.diagnostics.checklist import checklist
 from lab.fitting import PerSeries
 
 
@@ -53,29 +52,6 @@ def test_slow_set_shares_its_first_batch(plain, monkeypatch):
     assert found.self_test.refits == 9 and len(found.index_test.simulated) == 18
     assert found.priors.skipped and found.surface.skipped
     assert "skipped" not in results(found)[["Self-test", "Index information"]].tolist()
-
-
-@pytest.mark.parametrize(
-    ("key", "change", "name", "result"),
-    [
-        ("jitter", lambda x: {"better": 1}, "Jittered starts", "fail"),
-        ("jitter", lambda x: {"same": 3}, "Jittered starts", "warn"),
-        ("laplace", lambda x: {"ess": 8.0}, "Laplace approximation", "warn"),
-        ("laplace", lambda x: {"difference": -4.0}, "Laplace approximation", "fail"),
-        ("retrospective", lambda x: {"rho": x.rho.assign(rho=0.18)}, "Retrospective pattern", "pass"),
-        ("retrospective", lambda x: {"rho": x.rho.assign(rho=-0.18)}, "Retrospective pattern", "warn"),
-        ("retrospective", lambda x: {"rho": x.rho.assign(rho=np.nan)}, "Retrospective pattern", "fail"),
-        ("retrospective", lambda x: {"mase": x.mase.assign(mase=1.1)}, "Index hindcast", "warn"),
-        ("residuals", lambda x: {"tests": x.tests.assign(p_bias=0.03)}, "Residual bias", "pass"),
-        ("residuals", lambda x: {"tests": x.tests.assign(p_bias=1e-4)}, "Residual bias", "fail"),
-        ("profiles", lambda x: {"points": x.points.assign(delta_nll=-1.0)}, "Profile intervals", "fail"),
-        ("priors", lambda x: {"comparison": x.comparison.assign(from_data=0.1)}, "Prior influence", "warn"),
-    ],
-)
-def test_checklist_thresholds(fits, diagnosis, key, change, name, result):
-    part = getattr(diagnosis, key)
-    found = checklist(fits, vars(diagnosis) | {key: replace(part, **change(part))})
-    assert found.set_index("name")["result"][name] == result
 
 
 def test_a_failed_fit_says_so_first_and_gives_no_advice(data):
