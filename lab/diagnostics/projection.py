@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from lab.data.dataset import Array
 from lab.diagnostics.fitted import fitted_values
-from lab.diagnostics.future import Future
+from lab.diagnostics.forecast import Forecast
 from lab.diagnostics.guards import check_count, check_level, check_positive, generator
 from lab.diagnostics.posterior import Posterior
 from lab.diagnostics.results import Projection
@@ -79,8 +79,8 @@ def project(
         raise InputError(
             f"draws times periods must be at most {_MOST_VALUES:,}: ask for fewer draws or years."
         )
-    future = Future(posterior, years * per_year, draws, random)
-    runs = {rule: _yearly(future.run(*rule, max_f), per_year) for rule in rules or _usual_rules(posterior)}
+    forecast = Forecast(posterior, years * per_year, draws, random)
+    runs = {rule: _yearly(forecast.run(*rule, max_f), per_year) for rule in rules or _usual_rules(posterior)}
     kept = np.all([np.isfinite(x).all(axis=0) for run in runs.values() for x in run.values()], axis=0)
     if not kept.any():
         return Projection(skipped="No draw of the parameters gives a finite projection.", dropped=draws)

@@ -15,7 +15,7 @@ from lab.simulation.stepper import Fleet, Noise, State, Stepper, fishing_for
 from lab.simulation.truth import true_paths
 
 
-class Future:
+class Forecast:
     """Draws of the parameters, of the last states given those, and of the process errors to come.
 
     All rules meet the same draws, so they differ by the rule and not by chance. The gears fish as one.
@@ -42,7 +42,7 @@ class Future:
         model = Model(
             1, dt=fitted.dt, walking_k=fitted.walking_k, dynamics=fitted.dynamics, lagged=fitted.lagged
         )
-        self.stepper = Stepper(model, p, _forecast(posterior, periods), noise)
+        self.stepper = Stepper(model, p, _given(posterior, periods), noise)
         # Under weighted-zeros, F times biomass stands for each gear's catch plus 1.
         self.padding = fitted.weighted_zeros * posterior.fishing[-1].sum()
 
@@ -70,7 +70,7 @@ def _as_one(fishing: Tensor) -> Fleet:
     return Fleet([torch.log(fishing)], [torch.ones_like(fishing, dtype=torch.bool)])
 
 
-def _forecast(posterior: Posterior, periods: int) -> dict[str, Tensor]:
+def _given(posterior: Posterior, periods: int) -> dict[str, Tensor]:
     """What is given of the periods to come: they are just periods past the series' end."""
     end, plan = posterior.periods, posterior.plan
 
