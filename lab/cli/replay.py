@@ -42,6 +42,6 @@ def command(
         write(one.simulation.data, out / "data.csv")
         save_figure(replay_figure(one), out / "replay")
     typer.echo(f"{table}\n")
-    for name, fits in one.fits.items():
-        typer.echo(f"{name}: {fits.summary['status'].iloc[0]}. {fits.summary['advice'].iloc[0]}")
+    for name, (status, advice) in one.endings().items():
+        typer.echo(f"{name}: {status}. {advice}".strip())
     typer.echo(f"Wrote data.csv, estimates.csv and replay.png in {out}.")

@@ -65,11 +65,14 @@ def command(
         result = design.run(out, device=device, workers=workers, scheduler=scheduler)
 
     from lab.report.study import measure_table, status_table
+    from lab.report.study.tables import message_table
     from lab.report.study.wording import headline
 
     statuses = status_table(result)
     if len(statuses.frame) <= _ROWS_PRINTED:
         typer.echo(f"{statuses}\n")
+    if messages := message_table(result):
+        typer.echo(f"{messages}\n")
     if 0 < len(statuses.frame) * len(headline(result)) <= _ROWS_PRINTED:
         typer.echo(f"{measure_table(result)}\n")
     typer.echo(f"{statuses.frame['converged'].sum():,} of {result.design.fits:,} fits converged.")

@@ -4,6 +4,7 @@ import csv
 import io
 import os
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -59,7 +60,7 @@ def write(dataset: Dataset, path: str | os.PathLike[str]) -> None:
 def _write(dataset: Dataset, path: Path) -> None:
     columns = {"year": dataset.years, **_columns(dataset)}
     header = io.StringIO()
-    quoting = csv.QUOTE_ALL if set(";\t\r") & set("".join(columns)) else csv.QUOTE_MINIMAL
+    quoting: Any = csv.QUOTE_ALL if set(";\t\r") & set("".join(columns)) else csv.QUOTE_MINIMAL
     csv.writer(header, lineterminator="\n", quoting=quoting).writerow(
         ["series", *map(names.as_text, columns)]
     )

@@ -10,7 +10,7 @@ from lab.errors import InputError, suggestion
 from lab.models.estimator import Estimator
 from lab.simulation import Scenario
 from lab.study.factors import MAX_CELLS, Label, Level
-from lab.study.validation import located, require_known
+from lab.study.validation import Function, located, require_known
 from lab.validation import validated
 
 _PREFIX = "estimator."
@@ -22,12 +22,17 @@ _RESERVED |= {"measure", "value", "mcse", "n"}
 class Cell:
     number: int
     labels: dict[str, Label]
-    scenario: Scenario
-    estimators: dict[str, Estimator]
+    scenario: Scenario | Function
+    estimators: dict[str, Estimator | Function]
     data: int  # cells that differ only in estimator settings have the same number here, and the same data
 
     def __str__(self) -> str:
         return describe(self.labels)
+
+    @property
+    def built_in(self) -> dict[str, Estimator]:
+        """Its estimators that are not functions of the user's."""
+        return {name: one for name, one in self.estimators.items() if isinstance(one, Estimator)}
 
 
 def describe(labels: Mapping[str, Label]) -> str:
@@ -78,8 +83,15 @@ def changed_estimator(given: Mapping[str, Any], settings: Mapping[str, Any]) -> 
     return validated(Estimator, {**given, **whole, **kept})
 
 
-def _changed_scenario(base: Scenario, settings: Mapping[str, Any]) -> Scenario:
+def _changed_scenario(base: Scenario | Function, settings: Mapping[str, Any]) -> Scenario | Function:
     """TOML has no null, so "none" unsets. Unset, the list of indices would go back to its default of one."""
+    if isinstance(base, Function):
+        if settings:
+            raise InputError(
+                f"The scenario {base.function} is a function, so no factor can set its "
+                f"'{next(iter(settings))}'. Give each case as one of 'scenarios'."
+            )
+        return base
     unset: dict[str, Any] = {
         key: [] if key == "index.names" else None for key in settings if _is_none(settings[key])
     }
@@ -114,7 +126,9 @@ def _check_axes(axes: Sequence[Sequence[Level]]) -> None:
 
 
 def expand(
-    scenarios: Mapping[str, Scenario], estimators: Mapping[str, Any], axes: Sequence[Sequence[Level]]
+    scenarios: Mapping[str, Scenario | Function],
+    estimators: Mapping[str, Any],
+    axes: Sequence[Sequence[Level]],
 ) -> list[Cell]:
     """The first axis is that of the scenarios, one level for each."""
     _check_axes(axes)
@@ -129,10 +143,17 @@ def expand(
         }
         with located((labels and f"With {describe(labels)}") or ""):
             scenario = _changed_scenario(base, settings)
-            built = {}
+            if fitting and all(isinstance(given, str) for given in estimators.values()):
+                raise InputError(
+                    f"Every estimator is a function, so no factor can set '{next(iter(fitting))}'."
+                )
+            built: dict[str, Estimator | Function] = {}
             for name, given in estimators.items():
                 with located(f"Estimator '{name}'"):
-                    built[name] = changed_estimator(given, fitting)
+                    is_function = isinstance(given, str)
+                    built[name] = (
+                        Function(function=given) if is_function else changed_estimator(given, fitting)
+                    )
         data = seen.setdefault(scenario.model_dump_json(), len(seen))
         cells.append(Cell(len(cells), labels, scenario, built, data))
     return cells

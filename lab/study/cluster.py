@@ -4,18 +4,66 @@ import logging
 import queue
 import re
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import CancelledError
 from contextlib import closing, contextmanager
+from functools import partial
 from itertools import islice
 from typing import Any
 
 from lab.errors import InputError
 from lab.study.executors import Done, work
-from lab.study.units import Unit
+from lab.study.work import Unit
+from lab.user_code.pickling import pickled
+from lab.versions import SOURCE, versions
 
 _CONNECT_SECONDS = 15
 _CARRY_ON = "Finished fits are kept: run the same command when the cluster is back."
+_INSTALL = "Install this version of 'mhi-lab[cluster]' on the scheduler and on every worker."
+# Sent as text, which any Python can read, whatever it has installed.
+_ASK_VERSIONS = "__import__('importlib').import_module('lab.versions').versions()"
+
+
+def _require_same(who: str, found: Mapping[str, str] | Exception) -> None:
+    """Units travel as pickles, which need the same source and the same minor version of Python."""
+    if isinstance(found, Exception):
+        raise InputError(f"{who} lacks mhi-lab, or has an older or incomplete one ({found}). {_INSTALL}")
+    theirs, ours = (
+        f"mhi-lab {one['mhi-lab']} (source {one[SOURCE]}) on Python {one['python'].rpartition('.')[0]}"
+        for one in (found, versions())
+    )
+    if theirs != ours:
+        raise InputError(f"{who} has {theirs}, but this is {ours}. {_INSTALL}")
+
+
+def _check(client: Any) -> None:
+    try:
+        found = client.run_on_scheduler(eval, _ASK_VERSIONS)
+    except Exception as error:
+        found = error
+    _require_same("The Dask scheduler", found)
+    for address, found in client.run(eval, _ASK_VERSIONS, on_error="return").items():
+        _require_same(f"The Dask worker at {address}", found)
+
+
+def _task() -> Callable[[str, bytes], Any]:
+    """A worker that joins later has not been checked, and would die of a task that it could not unpickle.
+
+    So the task is a local function, which travels whole and needs nothing of this package until it has looked.
+    """
+
+    def task(source: str, message: bytes) -> Any:
+        import pickle
+
+        try:
+            from lab.versions import SOURCE, versions
+
+            found = versions()
+        except ImportError as error:
+            return None, ImportError(str(error))
+        return pickle.loads(message)() if found[SOURCE] == source else (None, found)
+
+    return task
 
 
 @contextmanager
@@ -38,17 +86,18 @@ def connected(address: str) -> Iterator[Any]:
         except (OSError, ValueError, RuntimeError, TypeError) as error:
             raise InputError(f"Cannot reach a Dask scheduler at {address}: {error}") from None
         with closing(client):
+            _check(client)
             yield client
     finally:
         log.setLevel(level)
 
 
-def on_cluster(units: Iterable[Unit], device: str, client: Any) -> Done:
+def on_cluster(units: Iterable[Unit[Any]], device: str, client: Any) -> Done:
     """Only a few units a worker are out at any time, so neither end's memory grows with the study."""
     from distributed import KilledWorker
 
-    waiting = iter(units)
-    running: dict[str, tuple[Any, Unit]] = {}
+    waiting, task, source = iter(units), _task(), versions()[SOURCE]
+    running: dict[str, tuple[Any, Unit[Any]]] = {}
     finished: queue.SimpleQueue[str] = queue.SimpleQueue()
     try:
         if not client.nthreads():
@@ -56,7 +105,7 @@ def on_cluster(units: Iterable[Unit], device: str, client: Any) -> Done:
         while True:
             room = 2 * max(len(client.nthreads()), 1) - len(running)  # workers may come and go
             for unit in islice(waiting, max(room, 0)):
-                future = client.submit(work, unit, device, pure=False)
+                future = client.submit(task, source, pickled(partial(work, unit, device)), pure=False)
                 running[future.key] = (future, unit)
                 future.add_done_callback(lambda done: finished.put(done.key))
             if not running:
@@ -65,12 +114,14 @@ def on_cluster(units: Iterable[Unit], device: str, client: Any) -> Done:
                 future, unit = running.pop(finished.get(timeout=5))
             except queue.Empty:
                 continue
-            yield unit, future.result()
+            rows, found = future.result()
+            _require_same("A Dask worker", found)
+            yield unit, (rows, found)
     except KilledWorker:
         raise InputError(
             f"The same fits killed several workers, perhaps for want of memory. {_CARRY_ON}"
         ) from None
     except ModuleNotFoundError as error:
-        raise InputError(f"A worker lacks a package ({error}). Install mhi-lab on every worker.") from None
+        raise InputError(f"A worker lacks a package ({error}). Install it on every worker.") from None
     except (CancelledError, OSError):
         raise InputError(f"The connection to the Dask scheduler was lost. {_CARRY_ON}") from None

@@ -4,13 +4,14 @@ import os
 from dataclasses import dataclass, replace
 from pathlib import Path
 from time import perf_counter
+from typing import Any
 
 from lab.devices import resolve_device
-from lab.study.design import Design
 from lab.study.executors import work
-from lab.study.runner import batching, check_workers, opening_manifest
+from lab.study.runner import check_workers, opening_manifest, units
 from lab.study.store import Store
-from lab.study.units import Unit, find_lanes, plan
+from lab.study.work import Job, Unit
+from lab.user_code import running
 
 _UNITS_TIMED = 3
 
@@ -37,7 +38,7 @@ class Cost:
         )
 
 
-def _seconds_a_fit(unit: Unit, device: str) -> float:
+def _seconds_a_fit(unit: Unit[Any], device: str) -> float:
     arm, replicates = unit.pieces[0]
     work(
         replace(unit, pieces=[(arm, replicates[:1])]), device
@@ -47,34 +48,26 @@ def _seconds_a_fit(unit: Unit, device: str) -> float:
     return (perf_counter() - start) / len(unit)
 
 
-def estimate(design: Design, out: str | Path | None, *, device: str, workers: int) -> Cost:
+def estimate(job: Job[Any], out: str | Path | None, *, device: str, workers: int) -> Cost:
     """Times real units, spread evenly over the fits that are left, since hard cells take longer."""
     check_workers(workers)
     device = str(resolve_device(device))
-    lanes = find_lanes(design)
     store = None if out is None else Store(out)
-    choices = batching(design, device)
-    if store is not None:
-        choices = opening_manifest(store, design, device)
-        design = design.model_copy(update={"replicates": choices["design"]["replicates"]})
-    sizes = {
-        unit.name: len(unit)
-        for unit in plan(lanes, design, choices["batch"], choices["compile"])
-        if store is None or store.failures(unit.name) is None
-    }
+    manifest = opening_manifest(store, job, device)
+    arms, sizes, total = set(), {}, 0
+    for unit in units(job, manifest):
+        arms |= {(arm.cell, arm.name) for arm, _ in unit.pieces}
+        total += len(unit)
+        if store is None or store.failures(unit.name) is None:
+            sizes[unit.name] = len(unit)
     remaining = sum(sizes.values())
     marks = [remaining * (at + 0.5) / _UNITS_TIMED for at in range(_UNITS_TIMED)]
     seconds, passed = 0.0, 0
-    for unit in plan(lanes, design, choices["batch"], choices["compile"]):
-        before, passed = passed, passed + sizes.get(unit.name, 0)
-        if weight := sum(before <= mark < passed for mark in marks):
-            seconds += _seconds_a_fit(unit, device) * remaining * weight / _UNITS_TIMED
-    together = max(1, min(workers, len(sizes), os.cpu_count() or 1))
-    return Cost(
-        len(design.cells),
-        len(design.estimators),
-        design.replicates,
-        design.fits,
-        remaining,
-        seconds / together,
-    )
+    with running(*job.code.values()):
+        for unit in units(job, manifest):
+            before, passed = passed, passed + sizes.get(unit.name, 0)
+            if weight := sum(before <= mark < passed for mark in marks):
+                seconds += _seconds_a_fit(unit, device) * remaining * weight / _UNITS_TIMED
+    cells, names = (len(set(column)) for column in zip(*arms, strict=True))
+    cores = max(1, min(workers, len(sizes), os.cpu_count() or 1))
+    return Cost(cells, names, manifest["design"]["replicates"], total, remaining, seconds / cores)

@@ -1,10 +1,11 @@
 """A study's settings, checked as a whole when they are given."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import cached_property
+from pathlib import Path
 from typing import Any, Literal
 
-from pydantic import Field, ValidationError
+from pydantic import Field, PrivateAttr, ValidationError
 
 from lab.errors import InputError
 from lab.models.estimator import Estimator
@@ -12,7 +13,8 @@ from lab.simulation import Scenario, load_scenario
 from lab.study.cells import Cell, expand
 from lab.study.factors import Label, Level, grid_axes, sobol_axis
 from lab.study.hypotheses import STATUS_CALLS, Test, read_test
-from lab.study.validation import Settings, as_json, located, require_known
+from lab.study.validation import Function, Settings, as_json, code_within, is_code, located, require_known
+from lab.user_code import is_reference, pinned, reference, resolve, searching
 from lab.validation import complaint, validated
 
 MAX_FITS = 50_000_000
@@ -24,7 +26,7 @@ class Design(Settings):
     name: str = "study"
     scenario: Any = None
     scenarios: dict[str, Any] = Field({})
-    estimators: dict[str, dict[str, Any]] = Field({"default": {}}, min_length=1)
+    estimators: dict[str, Any] = Field({"default": {}}, min_length=1)
     factors: dict[str, Any] = Field({})
     sobol: dict[str, Any] | None = None
     replicates: int = Field(100, ge=1)
@@ -36,17 +38,25 @@ class Design(Settings):
     tests: dict[str, dict[str, Any]] = Field({})
     reference: str | None = None
     level: float = Field(0.95, gt=0, lt=1)
+    _given: dict[str, Any] = PrivateAttr()  # the user's objects, which the settings hold as references
+    _folder: Path | None = PrivateAttr(None)  # of the study's file
 
     def __init__(self, **settings: Any) -> None:
         try:
             super().__init__(**as_json(settings))
         except ValidationError as error:
             raise complaint(error, Design) from None
+        self._given = {reference(thing): thing for thing in code_within(settings)}
         if self.scenario is not None and self.scenarios:
             raise InputError("Give 'scenario' for one operating model or 'scenarios' for several, not both.")
         for name, given in self.estimators.items():
             with located(f"Estimator '{name}'"):
-                validated(Estimator, given)
+                if isinstance(given, dict):
+                    validated(Estimator, given)
+                elif not is_reference(given):
+                    raise InputError(
+                        f"Give a table of settings, a function or its module:name, not {given!r}."
+                    )
         if self.reference is not None:
             with located("reference"):
                 require_known("estimator", self.reference, self.estimators)
@@ -55,15 +65,17 @@ class Design(Settings):
         _ = self.hypotheses  # so that a bad test is refused now, and not after the fits
 
     @cached_property
-    def operating_models(self) -> dict[str, Scenario]:
-        loaded = {}
+    def operating_models(self) -> dict[str, Scenario | Function]:
+        loaded: dict[str, Scenario | Function] = {}
         for name, given in (
             self.scenarios or {"": "mhi" if self.scenario is None else self.scenario}
         ).items():
             with located(f"Scenario '{name}'" if name else "scenario"):
                 if not isinstance(given, str | dict):
-                    raise InputError(f"Give a scenario's name, its file or a table, not {given!r}.")
-                loaded[name] = load_scenario(given)
+                    raise InputError(
+                        f"Give a scenario's name, its file, a table or a function, not {given!r}."
+                    )
+                loaded[name] = Function(function=str(given)) if is_reference(given) else load_scenario(given)
         return loaded
 
     @cached_property
@@ -79,7 +91,7 @@ class Design(Settings):
         tests = dict(STATUS_CALLS)
         for name, given in self.tests.items():
             with located(f"Test '{name}'"):
-                tests[name] = read_test(given, (cell.estimators for cell in self.cells))
+                tests[name] = read_test(given, (cell.built_in for cell in self.cells), self.estimators)
         return tests
 
     @cached_property
@@ -94,10 +106,19 @@ class Design(Settings):
 
     def stored(self) -> dict[str, Any]:
         """The settings with every scenario written out, so that they need no other file."""
-        full = {name: scenario.model_dump(mode="json") for name, scenario in self.operating_models.items()}
+        full = {
+            name: one.function if isinstance(one, Function) else one.model_dump(mode="json")
+            for name, one in self.operating_models.items()
+        }
         return self.model_dump(mode="json") | (
             {"scenarios": full} if self.scenarios else {"scenario": full[""]}
         )
+
+    def code(self) -> dict[str, Any]:
+        """The user's own code, by reference. Nothing else here imports it."""
+        used = (one for cell in self.cells for one in (cell.scenario, *cell.estimators.values()))
+        with pinned(self._given), searching(*filter(None, [self._folder])):
+            return {name: resolve(name) for name in references(used)}
 
     def select(self, where: Where | None = None) -> tuple[list[Cell], list[str]]:
         """The cells and estimators that have the level, or one of the list of levels, given for each name."""
@@ -115,6 +136,13 @@ class Design(Settings):
         if not cells or not known["estimator"]:
             raise InputError(f"No cell of the study has all of {where}.")
         return cells, known["estimator"]
+
+
+def references(settings: Iterable[Scenario | Estimator | Function]) -> list[str]:
+    """The code that these name."""
+    held = (getattr(one, key, None) for one in settings for key in ("function", "production"))
+    names = (reference(one) for one in held if is_code(one) or is_reference(one))
+    return list(dict.fromkeys(names))
 
 
 def _level(wanted: Any, levels: list[Label]) -> Label:

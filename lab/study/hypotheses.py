@@ -1,6 +1,6 @@
 """Tests and stock-status calls, each judged against the truth of every replicate."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any, Literal
 
 import numpy as np
@@ -199,11 +199,17 @@ STATUS_CALLS: dict[str, Test] = {
 }
 
 
-def read_test(given: Mapping[str, Any], cells: Iterable[Mapping[str, Estimator]]) -> Test:
+def read_test(
+    given: Mapping[str, Any], cells: Iterable[Mapping[str, Estimator]], names: Collection[str] = ()
+) -> Test:
+    """`cells` hold the built-in estimators; `names` has the users' functions too."""
     if "kind" not in given:
         raise InputError(f"'kind' is missing. Choose from: {', '.join(_KINDS)}.")
     require_known("kind of test", given["kind"], _KINDS)
     test = validated(_KINDS[given["kind"]], given)
     for estimators in cells:
+        for name in (test.restricted, test.full) if isinstance(test, LikelihoodRatio) else ():
+            if name in names and name not in estimators:
+                raise InputError(f"'{name}' is a function, so its model cannot be shown to be nested.")
         test.check(estimators)
     return test

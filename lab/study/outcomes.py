@@ -6,13 +6,27 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
+from lab.fitting import Fits
 from lab.models.scales import scale_of
 from lab.study.measures import Array, Mask, Sample
 
 FIT_COLUMNS = ("status", "nll", "max_gradient", "iterations", "n_obs", "n_parameters")
 ROLES = ("truth", "estimate", "se_log")  # a quantity's columns are truth:msy, estimate:msy and se_log:msy
+# Only a user's function has these: it raised an exception, or gave no estimate or no status that can be counted.
+ERROR, FAILED, MESSAGE = "error", "failed", "message"
+
+
+def fit_rows(fits: Fits) -> pd.DataFrame:
+    """The stored columns of some fits."""
+    blocks = [
+        fits.summary[list(FIT_COLUMNS)].astype(dict.fromkeys(FIT_COLUMNS, float) | {"status": str}),
+        fits.estimates.astype(float).add_prefix("estimate:"),
+        fits.se_log.astype(float).add_prefix("se_log:"),
+    ]
+    return pd.concat(blocks, axis="columns")
 
 
 @dataclass(frozen=True)

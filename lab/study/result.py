@@ -1,5 +1,6 @@
 """A finished study, read from its folder."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 from pathlib import Path
@@ -9,8 +10,9 @@ import numpy as np
 import pandas as pd
 
 from lab.errors import InputError
+from lab.fitting import STATUSES
 from lab.study.design import Design, Where
-from lab.study.outcomes import Outcomes
+from lab.study.outcomes import MESSAGE, Outcomes
 from lab.study.store import MANIFEST, Store
 from lab.study.summary import labelled, long_form, summarise
 from lab.study.validation import located, require_known
@@ -26,16 +28,16 @@ class StudyResult:
     """The results in `folder`. `where` narrows a table: {"estimator": "a", "years": [30, 61]}."""
 
     def __init__(self, folder: str | Path, *, _manifest: dict[str, Any] | None = None) -> None:
-        self._store = Store(folder)
-        self.folder = self._store.folder
-        manifest = _manifest or self._store.existing_manifest()
+        self.folder = Store(folder).folder
+        manifest = _manifest or Store(folder).existing_manifest()
         if manifest["finished"] is None:
             raise InputError(f"The study in {self.folder} has not finished. The same command carries it on.")
         self.manifest = manifest
         finished = manifest["finished"]  # while a study is being extended, its earlier results still stand
         with located(str(self.folder / MANIFEST)):
             self.design = Design(**manifest["design"] | {"replicates": finished["replicates"]})
-        self._parts = finished["parts"]
+        self._store, self._parts = Store(folder, finished.get("estimated")), finished["parts"]
+        self.statuses: list[str] = list(dict.fromkeys([*STATUSES, *finished.get("statuses", ())]))
         self.parameters: list[str] = list(dict.fromkeys(self.design.parameters or finished["quantities"]))
 
     def __repr__(self) -> str:
@@ -48,7 +50,7 @@ class StudyResult:
 
     @cached_property
     def _summary(self) -> pd.DataFrame:
-        return summarise(self._store, self._parts, self.design, self.parameters)
+        return summarise(self._store, self._parts, self.design, self.parameters, self.statuses)
 
     @property
     def summary(self) -> pd.DataFrame:
@@ -97,8 +99,19 @@ class StudyResult:
         return self._in_order([long_form(fits, names) for fits in self._read(names, where)])
 
     def fits(self, *, where: Where | None = None) -> pd.DataFrame:
-        """A row for each fit: status, nll, max_gradient, iterations, n_obs and n_parameters."""
-        return self._in_order(list(self._read([], where)))
+        """A row for each fit: status, nll, max_gradient, iterations, n_obs and n_parameters.
+
+        If an estimator is a function of the user's, `message` says why each of its failures failed.
+        """
+        return self._in_order(list(self._read([], where))).fillna({MESSAGE: ""})
+
+    def messages(self) -> pd.DataFrame:
+        """Why users' functions failed, commonest first: estimator, status, message and the number of fits."""
+        keys, counts = ["estimator", "status", MESSAGE], Counter[tuple[str, ...]]()
+        for fits in self._read([], None) if self.manifest["finished"].get("estimated") else ():
+            if MESSAGE in fits:
+                counts.update(fits.loc[fits[MESSAGE] != "", keys].itertuples(index=False, name=None))
+        return pd.DataFrame([(*key, n) for key, n in counts.most_common()], columns=[*keys, "fits"])
 
     def _outcomes(self, cells: Sequence[int], parameters: Names | None) -> dict[int, dict[str, Outcomes]]:
         return self._store.outcomes(self._parts, cells, self._quantities(parameters))

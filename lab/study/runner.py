@@ -1,40 +1,24 @@
-"""Running a study in a folder: starting it, carrying it on or extending it are all the same thing."""
+"""Running a job in a folder: starting it, carrying it on or extending it are all the same thing."""
 
-import platform
 import shutil
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, closing
-from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from tqdm import tqdm
 
-import lab
 from lab.devices import resolve_device
 from lab.errors import InputError
-from lab.spreadsheet import write_csv
 from lab.study.cluster import connected, on_cluster
-from lab.study.design import Design
-from lab.study.executors import Done, in_process, in_workers
-from lab.study.result import StudyResult
-from lab.study.store import REPLICATES, SUMMARY, Store, atomic
-from lab.study.summary import write_replicates
-from lab.study.units import Unit, find_lanes, plan
+from lab.study.executors import on_this_machine
+from lab.study.store import Store, failures
+from lab.study.work import Job, Manifest, Unit
+from lab.user_code import running, source_hash
 
-_BAR = "{percentage:3.0f}%|{bar}| {n_fmt}/{total_fmt} fits, {rate_noinv_fmt}{postfix}, {remaining} left"
-
-
-def batching(design: Design, device: str) -> dict[str, Any]:
-    """The two choices that can move a fit's last digits. A folder keeps those of its first run.
-
-    Neither follows the number of replicates, so an extended study gives what a longer first run would have.
-    """
-    return {
-        "batch": design.batch or (8000 if device.startswith("cuda") else 500),
-        "compile": design.compile is not False,
-    }
+Result = TypeVar("Result")
+_BAR = "{percentage:3.0f}%|{bar}| {n_fmt}/{total_fmt}{unit}, {rate_noinv_fmt}{postfix}, {remaining} left"
 
 
 def check_workers(workers: int, scheduler: str | None = None) -> None:
@@ -44,57 +28,65 @@ def check_workers(workers: int, scheduler: str | None = None) -> None:
         raise InputError("Give either a number of local workers or a scheduler, not both.")
 
 
-def _difference(design: Design, manifest: dict[str, Any]) -> str | None:
-    """The first thing that would make this design's fits other than those in the folder."""
-    stored = Design(**manifest["design"])
-    if design.seed != stored.seed:
-        return f"its seed is {stored.seed}"
+def hashes(code: Mapping[str, Any]) -> dict[str, str]:
+    return {name: source_hash(thing) for name, thing in code.items()}
+
+
+def edited(code: Mapping[str, Any], manifest: Manifest) -> str | None:
+    """Names the user's code that is no longer what it was when the folder was begun."""
+    names = [name for name, now in hashes(code).items() if manifest["code"].get(name, now) != now]
+    return f"{', '.join(names)}, or something that it uses, has been edited since" if names else None
+
+
+def _difference(job: Job[Any], design: Mapping[str, Any], manifest: Manifest) -> str | None:
+    """The first thing that would make this job's results other than those in the folder."""
+    if design["seed"] != (seed := manifest["design"]["seed"]):
+        return f"its seed is {seed}"
     for setting in ("batch", "compile"):
-        if getattr(design, setting) not in (None, manifest[setting]):
+        if design[setting] not in (None, manifest[setting]):
             return f"its {setting} is {str(manifest[setting]).lower()}"
-    if design.estimators.keys() != stored.estimators.keys():
-        return f"its estimators are {', '.join(stored.estimators)}"
-    if [cell.labels for cell in design.cells] != [cell.labels for cell in stored.cells]:
-        return "its factors or their levels differ"
-    for ours, theirs in zip(design.cells, stored.cells, strict=True):
-        pairs = {
-            f"estimator '{name}'": (one, theirs.estimators[name]) for name, one in ours.estimators.items()
-        }
-        for title, (new, old) in {"the scenario": (ours.scenario, theirs.scenario), **pairs}.items():
-            if differing := [
-                key for key, value in new if value != getattr(old, key) and key != "description"
-            ]:
-                return f"{title} differs in {', '.join(differing)}"
-    return None
+    return edited(job.code, manifest) or job.difference(manifest)
 
 
-def opening_manifest(store: Store, design: Design, device: str) -> dict[str, Any]:
-    """The manifest under which `design` would run in this folder, if it may."""
-    manifest = store.manifest()
-    if manifest is None:
-        found = [*store.folder.glob("parts/*.parquet"), store.folder / SUMMARY, store.folder / REPLICATES]
-        if other := next((path for path in found if path.exists()), None):
-            raise InputError(
-                f"{store.folder} holds {other.name} but no study's manifest. Use another folder."
-            )
-        manifest = {"design": None, **batching(design, device), "runs": [], "finished": None}
-    elif difference := _difference(design, manifest):
-        raise InputError(f"{store.folder} holds a different study: {difference}. Use another folder.")
-    held = manifest["finished"]["replicates"] if manifest["finished"] else 0
-    return manifest | {"design": design.stored() | {"replicates": max(held, design.replicates)}}
+def opening_manifest(store: Store | None, job: Job[Any], device: str) -> Manifest:
+    """The manifest under which `job` would run in this folder, if it may."""
+    design = job.stored()
+    manifest = store.manifest(job.kind) if store else None
+    held = store.first_result() if store else None
+    if manifest is None or (
+        manifest["code"] and not held
+    ):  # code that never got as far as a result may be mended
+        # These two can move a fit's last digits, so a folder keeps those of its first run. Neither follows the
+        # number of replicates, so an extended study gives what a longer first run would have.
+        batch = design["batch"] or (8000 if device.startswith("cuda") else 500)
+        manifest = {"design": None, "batch": batch, "compile": design["compile"] is not False}
+        manifest |= {"runs": [], "finished": None}
+        if store and held:
+            raise InputError(f"{store.folder} holds {held} but no {job.kind}'s manifest. Use another folder.")
+    elif store and (difference := _difference(job, design, manifest)):
+        raise InputError(f"{store.folder} holds a different {job.kind}: {difference}. Use another folder.")
+    finished = manifest["finished"]["replicates"] if manifest["finished"] else 0
+    design["replicates"] = max(finished, design["replicates"])
+    if job.code and job.home:
+        manifest["code_folder"] = str(job.home)
+    return manifest | {"kind": job.kind, "design": design, "code": hashes(job.code)}
 
 
-def _record_run(manifest: dict[str, Any], device: str, scheduler: str | None) -> None:
-    versions = {"mhi-lab": lab.__version__, "python": platform.python_version()}
-    versions |= {name: version(name) for name in ("torch", "numpy", "scipy", "pandas", "pyarrow")}
-    run = {"versions": versions, "device": device, "cluster": scheduler is not None}
-    if manifest["runs"] and manifest["runs"][-1]["versions"] != versions:
-        print("Note: this study was begun with other versions; its manifest lists them.", file=sys.stderr)
+def units(job: Job[Any], manifest: Manifest) -> Iterator[Unit[Any]]:
+    return job.units(manifest["design"]["replicates"], manifest["batch"], manifest["compile"])
+
+
+def _record(store: Store, manifest: Manifest, run: dict[str, Any]) -> None:
+    """The versions are those of the process that did the work, which on a cluster is not this one."""
     if run not in manifest["runs"]:
+        if manifest["runs"] and all(other["versions"] != run["versions"] for other in manifest["runs"]):
+            note = f"Note: part of this {manifest['kind']} was done with other versions; its manifest lists them."
+            tqdm.write(note, file=sys.stderr)
         manifest["runs"].append(run)
+        store.write_manifest(manifest)
 
 
-def _bar(total: int, done: int, failed: int, wanted: bool) -> tqdm:
+def _bar(total: int, done: int, failed: int, counted: str, wanted: bool) -> tqdm:
     """Drawn only on a terminal. Its size is given, since tqdm draws nothing on one that reports none."""
     return tqdm(
         total=total,
@@ -102,7 +94,7 @@ def _bar(total: int, done: int, failed: int, wanted: bool) -> tqdm:
         postfix=f"{failed} failed",
         disable=None if wanted else True,
         bar_format=_BAR,
-        unit=" fits",
+        unit=f" {counted}",
         smoothing=0,
         mininterval=0,
         miniters=1,
@@ -111,64 +103,48 @@ def _bar(total: int, done: int, failed: int, wanted: bool) -> tqdm:
     )
 
 
-def _finish(
-    store: Store, design: Design, manifest: dict[str, Any], parts: dict[str, list[int]]
-) -> StudyResult:
-    columns = {name: None for part in parts for name in store.read_part(part).columns}
-    quantities = [name.removeprefix("estimate:") for name in columns if name.startswith("estimate:")]
-    replaced = manifest["finished"]["parts"].keys() - parts.keys() if manifest["finished"] else set()
-    manifest["finished"] = {"replicates": design.replicates, "quantities": quantities, "parts": parts}
-    result = StudyResult(store.folder, _manifest=manifest)
-    with atomic(store.folder / REPLICATES) as replicates, atomic(store.folder / SUMMARY) as summary:
-        write_replicates(store, parts, design, result.parameters, replicates)
-        write_csv(result.summary, summary)
-    store.write_manifest(manifest)
-    for part in replaced:  # part-filled units of a shorter run, whose fits are now in full ones
-        store.remove_part(part)
-    return result
-
-
 def run(
-    design: Design, out: str | Path, *, device: str, workers: int, scheduler: str | None, progress: bool
-) -> StudyResult:
+    job: Job[Result], out: str | Path, *, device: str, workers: int, scheduler: str | None, progress: bool
+) -> Result:
+    """Do the units that the folder `out` lacks, and let the job summarise them."""
     check_workers(workers, scheduler)
     if scheduler is None:  # a cluster's workers have their own devices, which this machine may lack
         device = str(resolve_device(device))
-    lanes = find_lanes(design)
     store = Store(out)
     with ExitStack() as stack:
         client = None if scheduler is None else stack.enter_context(connected(scheduler))
         stack.enter_context(store.locked())
-        manifest = opening_manifest(store, design, device)
-        if (replicates := manifest["design"]["replicates"]) > design.replicates:
+        stack.enter_context(running(*job.code.values()))
+        manifest = opening_manifest(store, job, device)
+        if (replicates := manifest["design"]["replicates"]) > job.stored()["replicates"]:
             print(
                 f"Note: {store.folder} already holds {replicates} replicates; all are kept.", file=sys.stderr
             )
-            design = design.model_copy(update={"replicates": replicates})
-
-        def units() -> Iterator[Unit]:
-            return plan(lanes, design, manifest["batch"], manifest["compile"])
-
-        def execute(some: Iterable[Unit]) -> Done:
-            if client is not None:
-                return on_cluster(some, device, client)
-            return in_process(some, device) if workers == 1 else in_workers(some, device, workers)
-
-        parts, missing, done, failed = {}, set(), 0, 0
-        for unit in units():
+        parts, missing, total, done, failed = {}, set(), 0, 0, 0
+        for unit in units(job, manifest):
             parts[unit.name] = unit.cells
-            if (failures := store.failures(unit.name)) is None:
+            total += len(unit)
+            if (count := store.failures(unit.name)) is None:
                 missing.add(unit.name)
             else:
-                done, failed = done + len(unit), failed + failures
+                done, failed = done + len(unit), failed + count
         if missing:
-            _record_run(manifest, device, scheduler)
+            some = (unit for unit in units(job, manifest) if unit.name in missing)
+            results = on_cluster(some, device, client) if client else on_this_machine(some, device, workers)
             store.write_manifest(manifest)
-            results = execute(unit for unit in units() if unit.name in missing)
-            with _bar(design.fits, done, failed, progress) as bar, closing(results):
-                for unit, fits in results:
-                    store.write_part(unit.name, fits)
-                    failed += int((fits["status"] != "converged").sum())
+            with _bar(total, done, failed, job.counted, progress) as bar, closing(results):
+                for unit, (rows, versions) in results:
+                    _record(
+                        store, manifest, {"versions": versions, "device": device, "cluster": bool(client)}
+                    )
+                    store.write_part(unit.name, rows)
+                    failed += failures(rows)
                     bar.set_postfix_str(f"{failed} failed", refresh=False)
                     bar.update(len(unit))
-        return _finish(store, design, manifest, parts)
+        replaced = manifest["finished"]["parts"].keys() - parts.keys() if manifest["finished"] else set()
+        manifest["finished"] = {"replicates": replicates, "parts": parts}
+        result = job.finish(store, manifest, parts)
+        store.write_manifest(manifest)
+        for part in replaced:  # part-filled units of a shorter run, whose rows are now in full ones
+            store.remove_part(part)
+        return result

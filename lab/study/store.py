@@ -1,6 +1,6 @@
 """A study's folder. Every file appears whole or not at all, so a run may be killed at any moment.
 
-manifest.json       format version, design, seed, versions and devices, and the parts of the last finished run
+manifest.json       format version, design, hashes of users' code, versions, and the parts of the last finished run
 parts/*.parquet     one file a unit of work, one row a fit
 summary.csv, replicates.parquet
 """
@@ -54,9 +54,15 @@ def atomic(path: Path) -> Iterator[Path]:
             scratch.unlink()
 
 
+def failures(rows: pd.DataFrame) -> int:
+    return int((rows["status"] != "converged").sum()) if "status" in rows else 0
+
+
 class Store:
-    def __init__(self, folder: str | Path) -> None:
+    def __init__(self, folder: str | Path, estimated: Mapping[str, Sequence[str]] | None = None) -> None:
+        """`estimated` has the quantities of each user's function, which a part lacks if it always failed there."""
         self.folder = Path(folder).expanduser()
+        self._estimated = estimated or {}
 
     @contextmanager
     def locked(self) -> Iterator[None]:
@@ -72,7 +78,7 @@ class Store:
                     raise InputError(f"Another process is running a study in {self.folder}.") from None
             yield
 
-    def manifest(self) -> dict[str, Any] | None:
+    def manifest(self, kind: str = "study") -> dict[str, Any] | None:
         path = self.folder / MANIFEST
         if not path.is_file():
             return None
@@ -83,9 +89,10 @@ class Store:
                     f"{self.folder} is in format {manifest['format']}, from a later mhi-lab; "
                     f"this one reads up to {FORMAT}. Upgrade mhi-lab."
                 )
-            return {
-                key: manifest[key] for key in ("design", "batch", "compile", "runs", "finished")
-            } | manifest
+            if (held := manifest.get("kind", "study")) != kind:
+                raise InputError(f"The results in {self.folder} are of the kind '{held}', not '{kind}'.")
+            needed = {key: manifest[key] for key in ("design", "batch", "compile", "runs", "finished")}
+            return needed | {"code": {}} | manifest
         except InputError:
             raise
         except (OSError, ValueError, KeyError, TypeError):
@@ -93,10 +100,15 @@ class Store:
                 f"{path} is damaged, or is not a study's manifest. Use another folder."
             ) from None
 
-    def existing_manifest(self) -> dict[str, Any]:
-        if (manifest := self.manifest()) is None:
-            raise InputError(f"There is no study in {self.folder}: it has no {MANIFEST}.")
+    def existing_manifest(self, kind: str = "study") -> dict[str, Any]:
+        if (manifest := self.manifest(kind)) is None:
+            raise InputError(f"There is no {kind} in {self.folder}: it has no {MANIFEST}.")
         return manifest
+
+    def first_result(self) -> str | None:
+        """The name of any file of results that the folder holds."""
+        found = [*self.folder.glob("parts/*.parquet"), self.folder / SUMMARY, self.folder / REPLICATES]
+        return next((path.name for path in found if path.exists()), None)
 
     def write_manifest(self, manifest: Mapping[str, Any]) -> None:
         with atomic(self.folder / MANIFEST) as scratch:
@@ -109,8 +121,9 @@ class Store:
 
     def write_part(self, part: str, fits: pd.DataFrame) -> None:
         table = pa.Table.from_pandas(fits, preserve_index=False).replace_schema_metadata()
+        texts = [name for name in fits if not pd.api.types.is_numeric_dtype(fits[name])]
         with atomic(self._path(part)) as scratch:
-            pq.write_table(table, scratch, write_page_checksum=True, use_dictionary=["estimator", "status"])
+            pq.write_table(table, scratch, write_page_checksum=True, use_dictionary=texts)
 
     def remove_part(self, part: str) -> None:
         self._path(part).unlink(missing_ok=True)
@@ -122,16 +135,24 @@ class Store:
                 names = file.schema_arrow.names
                 if quantities is not None:
                     names = [name for name in names if ":" not in name or name.split(":", 1)[1] in quantities]
-                return file.read(names, use_threads=False).to_pandas(use_threads=False)
+                rows = file.read(names, use_threads=False).to_pandas(use_threads=False)
         except (OSError, pa.ArrowException):
             raise InputError(
                 f"{self._path(part)} is missing or damaged. Run the study again, and it will be made anew."
             ) from None
+        expected = self._estimated.get(rows["estimator"].iloc[0], ()) if self._estimated else ()
+        wanted = [
+            f"{role}:{name}"
+            for name in expected
+            for role in ROLES
+            if quantities is None or name in quantities
+        ]
+        return rows.reindex(columns=list(dict.fromkeys([*rows, *wanted]))) if wanted else rows
 
     def failures(self, part: str) -> int | None:
         """How many of the part's fits failed, or None if it has yet to be made or cannot be read."""
         try:
-            return int((self.read_part(part)["status"] != "converged").sum())
+            return failures(self.read_part(part))
         except InputError:
             return None
 

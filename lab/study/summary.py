@@ -11,7 +11,6 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from lab.fitting import STATUSES
 from lab.study import measures
 from lab.study.cells import Cell
 from lab.study.design import Design
@@ -84,7 +83,7 @@ def _without_priors(cells: Sequence[Cell]) -> dict[tuple[int, str], tuple[int, s
     bare: dict[tuple[int, str], tuple[int, str]] = {}
     wanted = {}
     for cell in cells:
-        for name, estimator in cell.estimators.items():
+        for name, estimator in cell.built_in.items():
             key = (cell.data, json.dumps(estimator.model_dump(exclude={"priors", "preset"}), sort_keys=True))
             if estimator.priors:
                 wanted[cell.number, name] = key
@@ -93,18 +92,20 @@ def _without_priors(cells: Sequence[Cell]) -> dict[tuple[int, str], tuple[int, s
     return {arm: bare[key] for arm, key in wanted.items() if key in bare}
 
 
-def _of_fits(design: Design, cells: Sequence[Cell], found: Found, reference: str) -> Iterator[Block]:
+def _of_fits(
+    design: Design, cells: Sequence[Cell], found: Found, reference: str, statuses: Sequence[str]
+) -> Iterator[Block]:
     for cell in cells:
         outcomes = found[cell.number]
         for name in design.estimators:
             status = outcomes[name].columns["status"]
-            shares = {f"share_{one}": measures.share(status == one) for one in STATUSES}
+            shares = {f"share_{one}": measures.share(status == one) for one in statuses}
             if name != reference:
                 gain = outcomes[name].converged.astype(float) - outcomes[reference].converged
                 shares["difference_converged"] = measures.mean(gain)
             yield cell.number, name, FIT, shares
         for title, test in design.hypotheses.items():
-            for name, rates in test.rates(outcomes, cell.estimators).items():
+            for name, rates in test.rates(outcomes, cell.built_in).items():
                 yield cell.number, name, title, rates
 
 
@@ -130,7 +131,9 @@ def _frame(blocks: Iterator[Block]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=_COLUMNS)
 
 
-def summarise(store: Store, parts: Parts, design: Design, quantities: Sequence[str]) -> pd.DataFrame:
+def summarise(
+    store: Store, parts: Parts, design: Design, quantities: Sequence[str], statuses: Sequence[str]
+) -> pd.DataFrame:
     """A row for each cell, estimator, parameter and measure; cells are given by number."""
     reference = design.reference or next(iter(design.estimators))
     frames = []
@@ -143,8 +146,10 @@ def summarise(store: Store, parts: Parts, design: Design, quantities: Sequence[s
                 _frame(_of_quantities(design, cells, store.outcomes(parts, numbers, some), reference, some))
             )
         tests = design.hypotheses.values()
-        tested = {name for test in tests for cell in cells for name in test.quantities(cell.estimators)}
-        frames.append(_frame(_of_fits(design, cells, store.outcomes(parts, numbers, tested), reference)))
+        tested = {name for test in tests for cell in cells for name in test.quantities(cell.built_in)}
+        frames.append(
+            _frame(_of_fits(design, cells, store.outcomes(parts, numbers, tested), reference, statuses))
+        )
     summary = pd.concat([frame for frame in frames if len(frame)], ignore_index=True)
     position: Any = summary["estimator"].map({name: at for at, name in enumerate(design.estimators)})
     return summary.iloc[np.lexsort((position, summary["cell"]))].reset_index(drop=True)

@@ -1,32 +1,27 @@
-"""Cutting a study into units of work, and doing one.
+"""The units of a simulation study: which fits can share one, and doing it."""
 
-A fit's last digits can depend on the batch it is in. So the units follow from the design alone, never from
-the workers or from what is already done, and a unit's file is named after exactly the fits that it holds.
-When a study is extended its last, part-filled units become other units, and are fitted again.
-"""
-
-import hashlib
 import json
 import math
-from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-import lab
 from lab.data.dataset import Dataset
 from lab.fitting import PerSeries, check, fit
 from lab.models.estimator import Estimator
-from lab.simulation import Scenario, simulate
+from lab.simulation import Scenario, Simulation, simulate
+from lab.study import functions
 from lab.study.design import Design
-from lab.study.outcomes import FIT_COLUMNS
-from lab.study.validation import located, require_known
+from lab.study.outcomes import fit_rows
+from lab.study.validation import Function, located, require_known
+from lab.study.work import Unit, batches
 
-# Replicates of one cell are taken this many at a time, which keeps the calls of the simulator few.
-_BLOCK = 25
+# A user's function may take seconds a series, so its units are small enough to share out and to lose.
+_FUNCTION_BATCH = 50
+Source = Scenario | functions.Simulator
 
 
 @dataclass(frozen=True)
@@ -35,31 +30,20 @@ class Arm:
 
     cell: int
     name: str
-    scenario: Scenario
-    estimator: Estimator
+    scenario: Source
+    estimator: Estimator | Function
 
 
 Lane = list[Arm]  # arms whose fits can share a batch
 
 
-@dataclass(frozen=True)
-class Unit:
-    pieces: list[tuple[Arm, list[int]]]  # the replicates of each arm
-    seed: int
-    compile: bool
-    version: str = lab.__version__
+def source_of(scenario: Scenario | Function, seed: int) -> Source:
+    return functions.Simulator.of(scenario.function, seed) if isinstance(scenario, Function) else scenario
 
-    def __len__(self) -> int:
-        return sum(len(replicates) for _, replicates in self.pieces)
 
-    @property
-    def name(self) -> str:
-        held = [(arm.cell, arm.name, replicates) for arm, replicates in self.pieces]
-        return hashlib.sha256(json.dumps(held).encode()).hexdigest()[:20]
-
-    @property
-    def cells(self) -> list[int]:
-        return sorted({arm.cell for arm, _ in self.pieces})
+def simulations(source: Source, replicates: Sequence[int], seed: int) -> list[Simulation]:
+    """Always on the CPU, so that the data are the same to the last bit whichever device fits."""
+    return [simulate(source, replicates, seed)] if isinstance(source, Scenario) else source(replicates, seed)
 
 
 def _kind(data: Dataset) -> tuple[Any, ...]:
@@ -72,60 +56,51 @@ def _kind(data: Dataset) -> tuple[Any, ...]:
 def _structure(estimator: Estimator) -> str:
     """Estimators that differ only in the numbers of their priors, fixed values and starts share a batch."""
     names = {field: sorted(getattr(estimator, field)) for field in ("priors", "fixed", "start")}
-    return json.dumps(estimator.model_dump() | (names if estimator.state_space else {}))
+    return json.dumps(estimator.model_dump(mode="json") | (names if estimator.state_space else {}))
 
 
 def find_lanes(design: Design) -> list[Lane]:
     """Also checks what needs data to check: one replicate of each scenario is shown to each estimator."""
-    probes: dict[int, Dataset] = {}
+    probes: dict[int, tuple[Source, Dataset]] = {}
     quantities: dict[str, None] = {}
     lanes: dict[tuple[Any, ...], Lane] = {}
     for cell in design.cells:
         with located(f"With {cell}" if cell.labels else ""):
             if cell.data not in probes:
-                probe = simulate(cell.scenario, 1, design.seed)
-                probes[cell.data] = probe.data
+                source = source_of(cell.scenario, design.seed)
+                probe = simulations(source, [0], design.seed)[0]
+                probes[cell.data] = source, probe.data
                 quantities |= dict.fromkeys(probe.truth.columns)
+            source, data = probes[cell.data]
             for name, estimator in cell.estimators.items():
-                key = (_structure(estimator), _kind(probes[cell.data]))
+                key: tuple[Any, ...] = (cell.number, name)  # a function sees one cell at a time
                 with located(f"Estimator '{name}'"):
-                    check(estimator, probes[cell.data])
-                lanes.setdefault(key, []).append(Arm(cell.number, name, cell.scenario, estimator))
+                    if isinstance(estimator, Function):
+                        functions.find(estimator.function)
+                    else:
+                        check(estimator, data)
+                        key = (_structure(estimator), _kind(data))
+                lanes.setdefault(key, []).append(Arm(cell.number, name, source, estimator))
     with located("parameters"):
         for name in design.parameters or ():
             require_known("true value of", name, quantities)
     for name in design.tests:
         with located(f"Test '{name}'"):
-            for quantity in design.hypotheses[name].quantities(design.cells[0].estimators):
+            for quantity in design.hypotheses[name].quantities(design.cells[0].built_in):
                 require_known("true value of", quantity, quantities)
     return list(lanes.values())
 
 
-def _lane_units(lane: Lane, design: Design, batch: int, compile: bool) -> Iterator[Unit]:
-    held: defaultdict[int, list[int]] = defaultdict(list)
-    count = 0
-
-    def unit() -> Unit:
-        return Unit([(lane[at], held[at]) for at in sorted(held)], design.seed, compile)
-
-    for start in range(0, design.replicates, _BLOCK):
-        for at in range(len(lane)):
-            for replicate in range(start, min(start + _BLOCK, design.replicates)):
-                held[at].append(replicate)
-                count += 1
-                if count % batch == 0:
-                    yield unit()
-                    held.clear()
-    if held:
-        yield unit()
-
-
-def plan(lanes: Sequence[Lane], design: Design, batch: int, compile: bool) -> Iterator[Unit]:
+def plan(
+    lanes: Sequence[Lane], design: Design, batch: int, compile: bool, code: Mapping[str, Any] | None = None
+) -> Iterator[Unit[Arm]]:
     for lane in lanes:
-        yield from _lane_units(lane, design, batch, compile)
+        size = min(batch, _FUNCTION_BATCH) if isinstance(lane[0].estimator, Function) else batch
+        for pieces in batches(lane, design.replicates, size):
+            yield Unit(simulate_and_fit, pieces, design.seed, compile, code or {})
 
 
-def _per_series(unit: Unit) -> PerSeries | None:
+def _per_series(unit: Unit[Arm]) -> PerSeries | None:
     estimators = [arm.estimator for arm, _ in unit.pieces]
     if all(estimator == estimators[0] for estimator in estimators):
         return None
@@ -138,20 +113,23 @@ def _per_series(unit: Unit) -> PerSeries | None:
     return PerSeries(fixed=spread("fixed"), priors=spread("priors"), start=spread("start"))
 
 
-def compute(unit: Unit, device: str) -> pd.DataFrame:
+def simulate_and_fit(unit: Unit[Arm], device: str) -> pd.DataFrame:
     """A row for each fit of the unit, whatever its status."""
-    # Data are always simulated on the CPU, so that they are the same to the last bit whichever device fits.
-    simulations = [simulate(arm.scenario, replicates, unit.seed) for arm, replicates in unit.pieces]
-    data = Dataset.stack([simulation.data for simulation in simulations])
-    data = replace(data, series=tuple(range(len(data))))
-    estimator = unit.pieces[0][0].estimator
-    fits = fit(data, estimator, device=device, compile=unit.compile, paths=False, each=_per_series(unit))
+    made = [one for arm, some in unit.pieces for one in simulations(arm.scenario, some, unit.seed)]
+    data = Dataset.stack([simulation.data for simulation in made])
     rows = [(arm.cell, arm.name, replicate) for arm, replicates in unit.pieces for replicate in replicates]
+    first, replicates = unit.pieces[0]
+    if isinstance(first.estimator, Function):
+        with located(f"Estimator '{first.name}'"):
+            found = functions.estimate(first.estimator.function, replace(data, series=tuple(replicates)))
+    else:
+        data, each = replace(data, series=tuple(range(len(data)))), _per_series(unit)
+        found = fit_rows(
+            fit(data, first.estimator, device=device, compile=unit.compile, paths=False, each=each)
+        )
     blocks = [
         pd.DataFrame(rows, columns=["cell", "estimator", "replicate"]),
-        fits.summary[list(FIT_COLUMNS)].astype(dict.fromkeys(FIT_COLUMNS, float) | {"status": str}),
-        pd.concat([simulation.truth for simulation in simulations]).astype(float).add_prefix("truth:"),
-        fits.estimates.astype(float).add_prefix("estimate:"),
-        fits.se_log.astype(float).add_prefix("se_log:"),
+        found,
+        pd.concat([simulation.truth for simulation in made]).astype(float).add_prefix("truth:"),
     ]
     return pd.concat([block.reset_index(drop=True) for block in blocks], axis="columns")

@@ -15,7 +15,7 @@ import sys
 import sysconfig
 import warnings
 from collections.abc import Iterator, Mapping
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from enum import Enum
 from functools import cache, cached_property, lru_cache, partial
 from importlib import import_module
@@ -27,6 +27,7 @@ from typing import Any
 from pydantic import BaseModel
 
 _DIGITS = 16
+_BEFORE_IT_RAN: dict[str, str] = {}
 _NOT_USERS = {"lab", "builtins", *sys.builtin_module_names}
 
 
@@ -177,16 +178,18 @@ class _Walk:
 
     def function(self, function: FunctionType) -> list[Any]:
         code = function.__code__
+        enclosed = {}
+        for name, cell in zip(code.co_freevars, function.__closure__ or (), strict=True):
+            with suppress(ValueError):  # not yet given a value
+                enclosed[name] = cell.cell_contents
         if not self.follows(module := function.__globals__.get("__name__")):
-            wrapped = getattr(function, "__wrapped__", None)  # the user's, perhaps, in a library's decorator
-            return [str(module).partition(".")[0], function.__qualname__, wrapped]
+            # A library may have made it from a function or from settings of the user's.
+            made_from = getattr(function, "__wrapped__", enclosed)
+            return [str(module).partition(".")[0], function.__qualname__, made_from]
         steps = [step for one in nested(code) for step in dis.get_instructions(one)]
         loaded = {step.argval for step in steps if step.opname in ("LOAD_GLOBAL", "LOAD_NAME")}
         used = {name: function.__globals__[name] for name in loaded & function.__globals__.keys()}
-        for name, cell in zip(code.co_freevars, function.__closure__ or (), strict=True):
-            with suppress(ValueError):  # not yet given a value
-                used[name] = cell.cell_contents
-        used |= _imported_within(function)
+        used |= enclosed | _imported_within(function)
         names = {name for one in nested(code) for name in one.co_names}
         values = [(name, self.members(used[name], names, ())) for name in sorted(used)]
         return [_source(code), function.__defaults__, function.__kwdefaults__, values]
@@ -209,4 +212,15 @@ def source_hash(thing: Any) -> str:
     inner = thing.func if isinstance(thing, partial) else thing
     package = str(getattr(inner, "__module__", "")).partition(".")[0]
     walk = _Walk("" if package in _NOT_USERS else package)
-    return hashlib.sha256(walk.digest(thing).encode()).hexdigest()[:_DIGITS]
+    found = hashlib.sha256(walk.digest(thing).encode()).hexdigest()[:_DIGITS]
+    return _BEFORE_IT_RAN.get(found, found)
+
+
+@contextmanager
+def running(*things: Any) -> Iterator[None]:
+    """What code does to its own counters and caches within this block is not taken for an edit."""
+    before = list(map(source_hash, things))
+    try:
+        yield
+    finally:
+        _BEFORE_IT_RAN.update(zip(map(source_hash, things), before, strict=True))

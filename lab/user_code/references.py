@@ -8,7 +8,7 @@ import ast
 import dataclasses
 import re
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from functools import partial, reduce
@@ -25,6 +25,7 @@ _REFERENCE = re.compile(
     r"(?P<module>.+\.py|\w[\w.-]*):(?P<name>[^\W\d][\w.<>]*|<lambda>)(?P<call>\(.*\))?(?P<hash>#[0-9a-f]+)?"
 )
 _FOLDERS: ContextVar[tuple[Path, ...]] = ContextVar("folders", default=())
+_PINNED: ContextVar[Mapping[str, Any]] = ContextVar("pinned")
 _NAMELESS: dict[str, Any] = {}
 _LOADED: dict[Path, tuple[bytes, ModuleType]] = {}  # with the text that each file had then
 
@@ -42,6 +43,16 @@ def searching(*folders: Path) -> Iterator[None]:
         yield
     finally:
         _FOLDERS.reset(token)
+
+
+@contextmanager
+def pinned(code: Mapping[str, Any]) -> Iterator[None]:
+    """Within this block these references stand for these objects, and nothing is imported for them."""
+    token = _PINNED.set({**_PINNED.get({}), **code})
+    try:
+        yield
+    finally:
+        _PINNED.reset(token)
 
 
 def _load(path: Path) -> ModuleType:
@@ -107,8 +118,9 @@ def resolve(text: str) -> Any:
     """What a reference names. This imports, and so runs, the user's module."""
     if not (parts := _REFERENCE.fullmatch(text)):
         raise InputError(f"'{text}' does not name code. Write module:name or file.py:name.")
-    if text in _NAMELESS:
-        return _NAMELESS[text]
+    for held in (_PINNED.get({}), _NAMELESS):
+        if text in held:
+            return held[text]
     if parts["hash"]:
         raise InputError(
             f"'{text}' was made inside a script or notebook, and has no name to import it by. "

@@ -8,15 +8,32 @@ import sys
 import time
 from pathlib import Path
 
+import psutil
 import pytest
 
 import lab
 from lab import InputError
 from lab.study.store import Store
 
-psutil = pytest.importorskip("psutil")  # comes with Dask
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
 SCRIPT = "import json, sys, lab\nlab.Study(**json.loads(sys.argv[1])).run('out', workers=2)\n"
+WITHOUT_LAB = "sys.modules['lab'] = None"
+OWN_CODE = """
+import sys, lab, neighbour, pandas as pd
+
+def mine(data):
+    if 5 in data.series:
+        raise ValueError("not this one")
+    return pd.DataFrame({"msy": neighbour.share() * data.catch.mean(axis=(1, 2))})
+
+study = lab.Study(
+    scenario=lambda replicates, seed: lab.simulate("albacore", replicates, seed),
+    estimators={"mine": mine},
+    replicates=8,
+    batch=4,
+)
+study.run("one"), study.run("two", workers=2), study.run("dask", scheduler=sys.argv[1])
+"""
 
 
 def wait_for(condition):
@@ -35,6 +52,12 @@ def gone(process):
         return process.status() == psutil.STATUS_ZOMBIE
     except psutil.NoSuchProcess:
         return True
+
+
+def pool(parent=None):
+    """The workers, without the processes that track their semaphores."""
+    children = [child for child in psutil.Process(parent).children() if not gone(child)]
+    return {child for child in children if "popen_loky" in " ".join(child.cmdline())}
 
 
 @pytest.fixture
@@ -69,7 +92,7 @@ def test_a_script_with_no_main_guard_is_killed_and_carried_on(study, unbroken, s
     parent, out = start("script.py", json.dumps(study.stored())), tmp_path / "out"
     wait_for(lambda: parts(out))
     parent.send_signal(signal.SIGSTOP)
-    workers = psutil.Process(parent.pid).children()
+    workers = pool(parent.pid)
     assert len(workers) == 2
     with pytest.raises(InputError, match="Another process"):
         study.run(out)
@@ -82,18 +105,18 @@ def test_a_script_with_no_main_guard_is_killed_and_carried_on(study, unbroken, s
 
 
 def test_a_killed_local_worker_is_replaced(study, unbroken, tmp_path, monkeypatch):
-    before, write, killed = set(psutil.Process().children()), Store.write_part, []
+    write, killed = Store.write_part, []
 
     def write_and_kill(*arguments):
         write(*arguments)
         if not killed:
-            killed.append((set(psutil.Process().children()) - before).pop())
+            killed.append(pool().pop())
             killed[0].kill()
 
     monkeypatch.setattr(Store, "write_part", write_and_kill)
     study.run(tmp_path, workers=2)
     assert (tmp_path / "summary.csv").read_bytes() == unbroken
-    assert killed and set(psutil.Process().children()) <= before
+    assert killed and not pool()
 
 
 def test_ctrl_c_says_how_to_carry_on(start, tmp_path):
@@ -107,26 +130,91 @@ def test_ctrl_c_says_how_to_carry_on(start, tmp_path):
     assert "the same command carries on" in errors and "Traceback" not in errors and "%|" not in errors
 
 
-def test_a_cluster_that_loses_a_worker_gives_the_local_summary(study, unbroken, start, tmp_path, monkeypatch):
+@pytest.fixture
+def cluster():
     distributed = pytest.importorskip("distributed")
     options = {"host": "127.0.0.1", "n_workers": 0, "dashboard_address": "127.0.0.1:0", "processes": False}
     with distributed.LocalCluster(
         protocol="tcp://", scheduler_kwargs={"dashboard": False}, **options
-    ) as cluster:
-        command = ["-m", "distributed.cli.dask_worker", cluster.scheduler_address, "--host", "127.0.0.1"]
-        command += ["--nthreads", "1", "--no-nanny", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-        workers = [start(*command, "--name", name, cwd=tmp_path / name) for name in "ab"]
-        wait_for(lambda: len(cluster.scheduler.workers) == 2)
-        write, lost = Store.write_part, []
+    ) as made:
+        yield made
 
-        def write_and_kill(*arguments):
-            write(*arguments)
-            busy = [state for state in list(cluster.scheduler.workers.values()) if state.processing]
-            if busy and not lost:
-                lost.append(busy[0].name)
-                workers["ab".index(busy[0].name)].kill()
 
-        monkeypatch.setattr(Store, "write_part", write_and_kill)
-        study.run(tmp_path / "out", scheduler=cluster.scheduler_address)
-        assert lost and len(cluster.scheduler.workers) == 1
+@pytest.fixture
+def start_worker(cluster, start, tmp_path):
+    """Starts a Dask worker in a folder of its own, after running some code in its process."""
+
+    def worker(name, before=""):
+        command = ["-c", f"import sys\n{before}\nfrom distributed.cli.dask_worker import main\nmain()"]
+        command += [cluster.scheduler_address, "--host", "127.0.0.1", "--nthreads", "1", "--name", name]
+        command += ["--no-nanny", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+        return start(*command, cwd=tmp_path / name)
+
+    return worker
+
+
+def test_a_cluster_that_loses_a_worker_gives_the_local_summary(
+    study, unbroken, cluster, start_worker, tmp_path, monkeypatch
+):
+    patch = "import platform; platform.python_version = lambda: '%d.%d.99' % sys.version_info[:2]"
+    workers = {name: start_worker(name, patch) for name in "ab"}
+    wait_for(lambda: len(cluster.scheduler.workers) == 2)
+    write, lost = Store.write_part, []
+
+    def write_and_kill(*arguments):
+        write(*arguments)
+        busy = [state for state in list(cluster.scheduler.workers.values()) if state.processing]
+        if busy and not lost:
+            lost.append(busy[0].name)
+            workers[busy[0].name].kill()
+
+    monkeypatch.setattr(Store, "write_part", write_and_kill)
+    result = study.run(tmp_path / "out", scheduler=cluster.scheduler_address)
+    assert lost and len(cluster.scheduler.workers) == 1
     assert (tmp_path / "out" / "summary.csv").read_bytes() == unbroken
+    assert [run["versions"]["python"][-3:] for run in result.manifest["runs"]] == [".99"]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("joins_late", [False, True])
+@pytest.mark.parametrize(
+    ("before", "message"),
+    [
+        (WITHOUT_LAB, "worker.* lacks mhi-lab"),
+        ("import lab.versions; lab.versions._library_hash = lambda: 'other'", r"worker.*\(source other\)"),
+    ],
+)
+def test_a_worker_without_this_mhi_lab_is_named_and_lives(
+    study, cluster, start_worker, tmp_path, before, message, joins_late, monkeypatch
+):
+    worker = start_worker("a", before)
+    wait_for(lambda: cluster.scheduler.workers)
+    if joins_late:
+        monkeypatch.setattr("lab.study.cluster._check", lambda client: None)
+    with pytest.raises(InputError, match=message):
+        study.run(tmp_path / "out", scheduler=cluster.scheduler_address)
+    assert worker.poll() is None and (tmp_path / "out").exists() == joins_late
+
+
+@pytest.mark.slow
+def test_a_scheduler_without_mhi_lab_is_named(study, start, tmp_path):
+    pytest.importorskip("distributed")
+    command = ["-c", f"import sys\n{WITHOUT_LAB}\nfrom distributed.cli.dask_scheduler import main\nmain()"]
+    command += ["--host", "127.0.0.1", "--port", "0", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    start(*command, "--scheduler-file", str(file := tmp_path / "scheduler.json"))
+    wait_for(lambda: file.exists() and file.read_text().endswith("}"))
+    with pytest.raises(InputError, match="scheduler lacks mhi-lab"):
+        study.run(tmp_path / "out", scheduler=json.loads(file.read_text())["address"])
+
+
+@pytest.mark.slow
+def test_code_from_a_script_and_its_neighbour_runs_in_workers_and_on_a_cluster(
+    cluster, start_worker, start, tmp_path
+):
+    (tmp_path / "neighbour.py").write_text("import functools\n@functools.cache\ndef share():\n    return 0.9")
+    (tmp_path / "script.py").write_text(OWN_CODE)
+    start_worker("a")
+    assert start("script.py", cluster.scheduler_address).wait() == 0
+    alone, *others = ((tmp_path / name / "summary.csv").read_text() for name in ("one", "two", "dask"))
+    assert others == [alone, alone]
+    assert "mine,fit,share_error,0.125," in alone

@@ -12,7 +12,6 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
 from lab.errors import InputError
-from lab.fitting import STATUSES
 from lab.report import style
 from lab.report.study.panels import MAX_ROWS, other_keys, panels, sampled, scale_sampled_axis, split, wrapped
 from lab.report.study.tables import status_shares
@@ -217,7 +216,7 @@ def status_bars(result: StudyResult, *, where: Where | None = None) -> Figure:
     figure, axes = new_figure(size=(7, 1.5 + 0.32 * len(parts)))
     panel, left = axes[0, 0], np.zeros(len(parts))
     for status in bars:
-        at = list(STATUSES).index(status)
+        at = result.statuses.index(status)
         colour = (
             style.SKY,
             style.ORANGE,
@@ -227,9 +226,14 @@ def status_bars(result: StudyResult, *, where: Where | None = None) -> Figure:
             style.RED,
             "white",
             _NO_FITS,
-        )[at % 8]
-        look = {"color": colour, "hatch": style.HATCHES[at % 8], "edgecolor": "black", "linewidth": 0.4}
-        panel.barh(range(len(parts)), bars[status], left=left, label=status, **look)
+        )[(at + at // 8) % 8]
+        look = {
+            "color": colour,
+            "hatch": style.HATCHES[(at + 3 * (at // 8)) % 8],
+            "edgecolor": "black",
+            "linewidth": 0.4,
+        }
+        panel.barh(range(len(parts)), bars[status], left=left, label=plain(status), **look)
         left += bars[status].to_numpy()
     panel.set_yticks(range(len(parts)), [wrapped(levels_text(labels), 55) for labels, _ in parts], fontsize=8)
     panel.set(xlim=(0, 1), ylim=(len(parts) - 0.4, -0.6), xlabel="Share of fits")

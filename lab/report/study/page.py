@@ -13,7 +13,7 @@ from lab.report.study.curves import curves, power_curve
 from lab.report.study.errors import error_distributions, zip_plot
 from lab.report.study.maps import heat_map, status_bars, status_map
 from lab.report.study.panels import sampled
-from lab.report.study.tables import measure_table, status_table
+from lab.report.study.tables import measure_table, message_table, status_table
 from lab.report.study.wording import headline, level_text, title_of
 from lab.report.style import embed, save_figure
 from lab.report.tables import Table
@@ -80,6 +80,8 @@ def _replicates_needed(result: StudyResult, mcse: float) -> Table:
 def _items(result: StudyResult, mcse: float) -> Iterator[Item]:
     axes, design = _axes(result), result.design
     yield "Convergence", "status", status_table(result)
+    if messages := message_table(result):
+        yield "Convergence", "messages", messages
     yield "Convergence", "status-bars", status_bars(result)
     if len(axes) > 1:
         yield "Convergence", "status-map", status_map(result, x=axes[0], y=axes[1])
@@ -144,6 +146,7 @@ def write_report(result: StudyResult, out: str | Path | None = None, *, mcse: fl
             converged=round((converged["value"] * converged["n"]).sum()),
             worst=converged["value"].min(),
             sections=sections,
+            code=result.manifest["code"],
             runs=result.manifest["runs"],
             settings=json.dumps(design.stored(), indent=1, ensure_ascii=False),
         )

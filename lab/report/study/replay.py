@@ -34,6 +34,12 @@ def _path(panel: Any, replay: Replay, quantity: str) -> None:
             path["year"], path["lower"], path["upper"], color=look["color"], alpha=0.15, linewidth=0
         )
         top = max(top, path["estimate"].max(), path["upper"].max())
+    for number, (name, row) in enumerate(replay.rows.items(), len(replay.fits)):  # a last value, and no path
+        last = replay.simulation.data.years[0, -1], row.get(f"estimate:{quantity}", float("nan"))
+        panel.plot(
+            *last, label=plain(f"{name} ({row['status']})"), **series_style(number) | {"linestyle": "none"}
+        )
+        top = max(top, last[1])
     # A runaway fit leaves the panel, and does not flatten the truth.
     panel.set(title=_PATHS[quantity], ylim=(0, 1.05 * min(top, 4 * truth.max()) or 1))
 
@@ -59,7 +65,8 @@ def replay_figure(replay: Replay) -> Figure:
         panel.legend(fontsize=7, ncols=3, loc="upper left")
     for quantity in quantities:
         _path(panel := axes.pop(0), replay, quantity)
-    figure.legend(*panel.get_legend_handles_labels(), loc="outside lower center", ncols=3)
+    if quantities:
+        figure.legend(*panel.get_legend_handles_labels(), loc="outside lower center", ncols=3)
     for panel in axes:
         panel.remove()
     place = f" ({replay.cell})" if replay.cell.labels else ""

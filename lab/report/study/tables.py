@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from lab.fitting import STATUSES
 from lab.report.study.wording import count_text, headline, level_text, levels_text, title_of
 from lab.report.tables import MISSING, Table, with_error
 from lab.study import StudyResult
@@ -15,6 +14,7 @@ from lab.study.validation import require_known
 
 PERFORMANCE = ("relative_bias", "median_relative_error", "rmse", "coverage")
 _MEANS = ("bias", "relative_bias", "rmse", "relative_rmse")
+_MESSAGES_SHOWN = 10
 _DAGGER = "†"
 _HEAVY = (
     f" {_DAGGER} A few very large errors decide this figure, so it and its Monte Carlo SE are unreliable: "
@@ -101,14 +101,21 @@ def measure_table(
 
 def status_shares(result: StudyResult, where: Where | None) -> pd.DataFrame:
     """Indexed by the factors and the estimator, with columns for `converged` and each failure that occurs."""
-    rows = result.measures([f"share_{status}" for status in STATUSES], FIT, where=where)
+    rows = result.measures([f"share_{status}" for status in result.statuses], FIT, where=where)
     keys = [*result.design.levels, "estimator"]
     shares = pd.DataFrame(
-        rows["value"].to_numpy().reshape(-1, len(STATUSES)),
-        index=pd.MultiIndex.from_frame(rows.loc[:: len(STATUSES), keys]),
-        columns=list(STATUSES),
+        rows["value"].to_numpy().reshape(-1, len(result.statuses)),
+        index=pd.MultiIndex.from_frame(rows.loc[:: len(result.statuses), keys]),
+        columns=list(result.statuses),
     )
     return shares.loc[:, shares.any() | (shares.columns == "converged")]
+
+
+def message_table(result: StudyResult) -> Table | None:
+    """The commonest reasons for which users' functions failed, if any did."""
+    messages = result.messages()
+    note = f"The {_MESSAGES_SHOWN} commonest of {len(messages):,}." * (len(messages) > _MESSAGES_SHOWN)
+    return Table(messages.head(_MESSAGES_SHOWN), "Why fits failed", note, messages) if len(messages) else None
 
 
 def status_table(

@@ -1,0 +1,126 @@
+"""Worker processes of one core each, which end when this process does.
+
+They are loky's. Those of `multiprocessing` would run the user's script again unless it had a `__main__` guard,
+and could not be sent a function from a notebook.
+"""
+
+import os
+import pickle
+import signal
+import threading
+import time
+from collections.abc import Callable, Generator, Iterable, Sequence
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from contextlib import closing, suppress
+from typing import Any, TypeVar
+
+import psutil
+from loky import ProcessPoolExecutor
+from loky.process_executor import TerminatedWorkerError
+
+from lab.errors import InputError
+from lab.user_code.pickling import pickled
+
+Job = TypeVar("Job")
+Result = TypeVar("Result")
+_ATTEMPTS = 3
+_WATCH_SECONDS = 0.2
+_ENVIRONMENT = dict.fromkeys(("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1") | {
+    "LOKY_MAX_MEMORY_LEAK_SIZE": "4e9"  # a large batch is not the leak that loky would restart a worker for
+}
+
+
+def _end_with(parent: int) -> None:
+    with suppress(psutil.NoSuchProcess):
+        process = psutil.Process(parent)
+        while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+            time.sleep(_WATCH_SECONDS)
+    os._exit(0)
+
+
+def _prepare(parent: int) -> None:
+    """Ctrl-C is the parent's to handle. After a `kill -9` of it, a worker stops even in the middle of a fit."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
+
+
+def _call(message: bytes) -> Any:
+    function, job = pickle.loads(message)
+    return function(job)
+
+
+class _Worker:
+    """A pool of one, so that the death of a process costs the others nothing."""
+
+    def __init__(self, function: Callable[[Any], Any]) -> None:
+        self.function = function
+        self.pool: Any = None
+
+    def submit(self, job: Any) -> Future[Any]:
+        message = pickled((self.function, job))
+        if self.pool is not None:
+            with suppress(TerminatedWorkerError):
+                return self.pool.submit(_call, message)
+            self.stop()
+        self.pool = ProcessPoolExecutor(1, initializer=_prepare, initargs=(os.getpid(),), env=_ENVIRONMENT)
+        return self.pool.submit(_call, message)
+
+    def stop(self) -> None:
+        if self.pool is not None:
+            self.pool.shutdown(kill_workers=True)
+
+
+def _dealt(
+    functions: Sequence[Callable[[Job], Result]], jobs: Iterable[Job]
+) -> Generator[tuple[int, Job, Result], None, None]:
+    waiting = enumerate(jobs)
+    workers = list(map(_Worker, functions))
+    running: dict[Future[Result], tuple[_Worker, tuple[int, Job], int]] = {}
+
+    def hand_out(worker: _Worker, task: tuple[int, Job] | None, attempt: int = 1) -> None:
+        if task is not None:
+            running[worker.submit(task[1])] = worker, task, attempt
+
+    try:
+        for worker in workers:
+            hand_out(worker, next(waiting, None))
+        while running:
+            for future in wait(running, return_when=FIRST_COMPLETED).done:
+                worker, task, attempt = running.pop(future)
+                if not isinstance(future.exception(), TerminatedWorkerError):
+                    result = future.result()
+                    hand_out(worker, next(waiting, None))
+                    yield *task, result
+                elif attempt < _ATTEMPTS:
+                    hand_out(worker, task, attempt + 1)
+                else:
+                    raise InputError(
+                        f"A worker died {_ATTEMPTS} times on the same fits, perhaps for want of memory. "
+                        "Run the same command with fewer workers; a study keeps its finished fits."
+                    )
+    finally:
+        for worker in workers:
+            worker.stop()
+
+
+def as_finished(
+    functions: Sequence[Callable[[Job], Result]], jobs: Iterable[Job]
+) -> Generator[tuple[Job, Result], None, None]:
+    """Each job with its result, from a worker for each function. A worker that dies is replaced."""
+    with closing(_dealt(functions, jobs)) as done:
+        for _, job, result in done:
+            yield job, result
+
+
+def in_order(
+    function: Callable[[Job], Result], jobs: Iterable[Job], workers: int
+) -> Generator[Result, None, None]:
+    """`map(function, jobs)`, in so many workers."""
+    early: dict[int, Result] = {}
+    wanted = 0
+    with closing(_dealt([function] * workers, jobs)) as done:
+        for number, _, result in done:
+            early[number] = result
+            while wanted in early:
+                yield early.pop(wanted)
+                wanted += 1
