@@ -10,7 +10,7 @@ from lab.laplace.cyclic import Cyclic
 from lab.laplace.kernels.compiled import Compiled, CompileError, is_built, require_compiler
 from lab.laplace.kernels.eager import Eager, values_per_series
 from lab.laplace.kernels.graph import ordered
-from lab.laplace.kernels.program import Pass
+from lab.laplace.kernels.program import Input, Pass, gathered
 from lab.laplace.problem import Markov
 from lab.laplace.programs import Kind, program
 from lab.laplace.sweep import Sweep
@@ -66,11 +66,12 @@ class Engine:
     def compiled(self) -> bool:
         return bool(self._kernels)
 
-    def run(self, kind: Kind, theta: Tensor, *inputs: Tensor, damping: Tensor | None = None) -> list[Tensor]:
-        batch, periods, _ = inputs[0].shape
+    def run(self, kind: Kind, theta: Tensor, *given: Input, damping: Tensor | None = None) -> list[Tensor]:
+        batch, periods, _ = given[0].shape
         constants = torch.cat([theta, theta.new_zeros(batch, 1) if damping is None else damping[:, None]], 1)
         if kind in self._kernels:
-            return self._kernels[kind].run(constants, inputs)
+            return self._kernels[kind].run(constants, given)
+        inputs = [gathered(x) for x in given]
         sweep = self.device.type == "cpu" and batch >= _SWEEP_FROM
         chosen = program(self.model, kind, Sweep if sweep else Cyclic)
         needed = 8 * batch * values_per_series(chosen, periods) * (1 if sweep else 3)

@@ -12,11 +12,12 @@ from collections.abc import Sequence
 from functools import cache, lru_cache
 from pathlib import Path
 
+import numpy as np
 import torch
 from filelock import FileLock
 from torch import Tensor
 
-from lab.laplace.kernels.program import Program
+from lab.laplace.kernels.program import Input, Picked, Program
 from lab.laplace.kernels.source import source
 from lab.locations import cached
 
@@ -96,14 +97,17 @@ class Compiled:
             raise CompileError(str(error)) from error
         self._run.restype = None
 
-    def run(self, constants: Tensor, inputs: Sequence[Tensor]) -> list[Tensor]:
+    def run(self, constants: Tensor, inputs: Sequence[Input]) -> list[Tensor]:
         batch, periods, _ = inputs[0].shape
-        given = [x.contiguous() for x in (constants, *inputs)]
+        given = [(x.whole if isinstance(x, Picked) else x).contiguous() for x in (constants, *inputs)]
+        picks = [_checked_rows(x) if isinstance(x, Picked) else None for x in inputs]
         shapes = [
             (batch, self.program.constant_count),
             *((batch, periods, len(x)) for x in self.program.inputs),
         ]
-        if [x.shape for x in given] != shapes or any(x.dtype != torch.float64 or not x.is_cpu for x in given):
+        if [x.shape for x in (constants, *inputs)] != shapes or any(
+            x.dtype != torch.float64 or not x.is_cpu for x in given
+        ):
             raise ValueError(f"The kernel takes float64 CPU tensors of shapes {shapes}.")
         results = [
             constants.new_empty(
@@ -112,16 +116,24 @@ class Compiled:
             for output in self.program.outputs
         ]
         # torch aligns its memory to 64 bytes, as the widest vectors need.
-        scratch = constants.new_zeros(self.program.size * (periods + 2) * _MOST_LANES)
+        scratch = constants.new_empty(self.program.size * (periods + 2) * _MOST_LANES)
         self._run(
             ctypes.c_long(batch),
             ctypes.c_long(periods),
             _addresses(given),
+            _addresses(picks),
             _addresses(results),
             ctypes.c_void_p(scratch.data_ptr()),
         )
         return results
 
 
-def _addresses(tensors: Sequence[Tensor]) -> ctypes.Array[ctypes.c_void_p]:
-    return (ctypes.c_void_p * len(tensors))(*(x.data_ptr() for x in tensors))
+def _checked_rows(picked: Picked) -> Tensor:
+    rows = np.ascontiguousarray(picked.rows.numpy(), dtype=np.int64)
+    if len(rows) and not 0 <= rows.min() <= rows.max() < len(picked.whole):
+        raise IndexError("A kernel was given a row that its input does not have.")
+    return torch.from_numpy(rows)
+
+
+def _addresses(tensors: Sequence[Tensor | None]) -> ctypes.Array[ctypes.c_void_p]:
+    return (ctypes.c_void_p * len(tensors))(*(None if x is None else x.data_ptr() for x in tensors))

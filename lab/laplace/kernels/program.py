@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 from torch import Tensor
 
@@ -37,6 +37,30 @@ class Call:
 class Output:
     cells: list[int]
     summed: bool  # over the periods
+
+
+class Picked(NamedTuple):
+    """An input that is `whole[rows]`. A kernel reads it in place; a copy can cost a quarter of a Newton step."""
+
+    whole: Tensor
+    rows: Tensor
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """That of the rows together."""
+        return (len(self.rows), *self.whole.shape[1:])
+
+    def take(self, positions: Tensor) -> "Picked":
+        """Some of these rows."""
+        return Picked(self.whole, self.rows.index_select(0, positions))
+
+
+Input = Tensor | Picked
+
+
+def gathered(x: Input) -> Tensor:
+    """The input as a tensor of its own."""
+    return x.whole.index_select(0, x.rows) if isinstance(x, Picked) else x
 
 
 def shift(x: Node, lag: int) -> Node:

@@ -92,19 +92,23 @@ def _pass(name: str, step: Pass, size: int) -> str:
 def _driver(program: Program, passes: list[str]) -> str:
     size, count = program.size, program.constant_count
     lines = [
-        'extern "C" void run(long batch, long periods, double **in, double **out, vec *scratch) {',
+        'extern "C" void run(long batch, long periods, double **in, const long long **picks, double **out, '
+        "vec *scratch) {",
         f"vec constants[{count}], *cells = scratch + {size};",
+        f"for (int i = 0; i < {size}; i++) scratch[i] = cells[periods * {size} + i] = all(0);",
         "for (long first = 0; first < batch; first += LANES) {",
-        "long rows[LANES];",
+        "long rows[LANES], picked[LANES];",
         "for (int lane = 0; lane < LANES; lane++) rows[lane] = first + lane < batch ? first + lane : first;",
         f"load(constants, in[0], rows, {count}, {count});",
     ]
     for i, place in enumerate(program.inputs, 1):
         width = len(place)
         lines += [
+            "for (int lane = 0; lane < LANES; lane++)",
+            f"picked[lane] = picks[{i - 1}] ? picks[{i - 1}][rows[lane]] : rows[lane];",
             "for (long t = -1; t <= periods; t++)",
             f"load(cells + t * {size} + {place.start}, in[{i}] + (t + (t < 0) - (t == periods)) * {width},",
-            f"rows, periods * {width}, {width});",
+            f"picked, periods * {width}, {width});",
         ]
     lines += [f"{name}(periods, constants, cells);" for name in passes]
     for i, output in enumerate(program.outputs):
