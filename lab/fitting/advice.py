@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from lab.data.dataset import Array
-from lab.laplace.solve import FLAT
+from lab.laplace.curvature import FLAT
 from lab.models.scales import scale_of
 
 ADVICE = {

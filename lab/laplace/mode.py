@@ -4,42 +4,53 @@ import torch
 from torch import Tensor
 
 from lab.laplace.engine import Engine
+from lab.laplace.kernels.program import Picked
+from lab.laplace.runs import newton_step
 
-# From a decrement this small one more step, taken unchecked, leaves about its square.
-_CLOSE = 1e-4
+CLOSE = 1e-4  # from a decrement this small one more step, taken unchecked, leaves about its square
+_ROUNDING = 1e-9  # a rise in the joint density by less than this share of it is not a step uphill
 _FIRST_DAMPING = 0.3
+_LEAST_DAMPING = _FIRST_DAMPING / 20  # below this there is none
+_RAISE, _EASE = 6.0, 5.0  # factors on the damping, where the matrix is indefinite and where a step went well
+_RETREAT = 0.3  # the share that is kept of a step uphill
 
 
 def find_mode(
-    engine: Engine, theta: Tensor, states: Tensor, data: Tensor, limit: int
+    engine: Engine, theta: Tensor, states: Tensor, data: Picked, limit: int
 ) -> tuple[Tensor, Tensor]:
     """The modes, and which series reached theirs within `limit` steps. Those that are done leave the batch."""
-    modes, found = states.clone(), torch.zeros_like(theta[:, 0], dtype=torch.bool)
-    rows = torch.arange(len(theta), device=theta.device)
-    best, lowest = states, torch.full_like(theta[:, 0], torch.inf)
-    damping = torch.zeros_like(lowest)
-    for _ in range(limit):
-        sums, stepped = engine.run("newton", theta, states, data, damping=damping)
-        value, decrement = sums.unbind(1)
-        descended = value <= lowest + 1e-9 * (1 + value.abs())
-        moving = descended & decrement.isfinite()
-        done = moving & (decrement < _CLOSE) & (damping == 0)
-        hopeless = ~value.isfinite() & lowest.isinf()
+    step = newton_step(engine, theta, states, data)
+    modes, found = step.states, (step.decrement < CLOSE) & step.joint.isfinite()
+    rows = (~found & step.joint.isfinite()).nonzero()[:, 0]
+    if not len(rows):
+        return modes, found
 
-        # After a step uphill, go most of the way back. Where H is indefinite, stay and damp it more.
-        lowest = torch.where(descended, value, lowest)
-        eased = torch.where((damping > _FIRST_DAMPING / 20) & (decrement > _CLOSE), damping / 5, 0.0)
-        raised = (damping * 6).clamp(min=_FIRST_DAMPING)
+    best, lowest, sound = states.index_select(0, rows), step.joint[rows], step.decrement[rows].isfinite()
+    states = torch.where(sound[:, None, None], modes.index_select(0, rows), best)
+    theta, data, damping = theta[rows], data.take(rows), torch.where(sound, 0.0, _FIRST_DAMPING).to(lowest)
+    for _ in range(limit - 1):
+        step = newton_step(engine, theta, states, data, damping)
+        descended = step.joint <= lowest + _ROUNDING * (1 + lowest.abs())
+        moving = descended & (step.decrement < torch.inf)
+        done = moving & (step.decrement < CLOSE) & (damping == 0)
+        modes.index_copy_(0, rows, step.states)
+        found.index_copy_(0, rows, done)
+        remain = (~done).nonzero()[:, 0]
+        if not len(remain):
+            break
+
+        # After a step uphill, go most of the way back. Where the matrix is indefinite, stay and damp it more.
+        lowest = torch.where(descended, step.joint, lowest)
+        eased = damping / _EASE * ((damping > _LEAST_DAMPING) & (step.decrement > CLOSE))
+        raised = (damping * _RAISE).clamp(min=_FIRST_DAMPING)
         damping = torch.where(moving, eased, torch.where(descended, raised, damping))
-        best = torch.where(descended[:, None, None], states, best)
-        states = torch.where(moving[:, None, None], stepped, torch.lerp(best, states, 0.3))
-
-        remain = (~(done | hopeless)).nonzero()[:, 0]
+        stepped = step.states
         if len(remain) < len(rows):
-            modes[rows], found[rows] = states, done
-            if not len(remain):
-                break
-            rows, theta, states, data, best, lowest, damping = (
-                x.index_select(0, remain) for x in (rows, theta, states, data, best, lowest, damping)
+            data = data.take(remain)
+            rows, theta, states, stepped, best, lowest, damping, descended, moving = (
+                x.index_select(0, remain)
+                for x in (rows, theta, states, stepped, best, lowest, damping, descended, moving)
             )
+        best = torch.where(descended[:, None, None], states, best)
+        states = torch.where(moving[:, None, None], stepped, torch.lerp(best, states, _RETREAT))
     return modes, found

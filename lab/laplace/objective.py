@@ -1,4 +1,4 @@
-"""The negative log marginal likelihood of a problem, with its priors, gradient and curvature."""
+"""The negative log marginal likelihood of a problem, with its priors and gradient."""
 
 import math
 from typing import NamedTuple
@@ -7,14 +7,19 @@ import torch
 from torch import Tensor
 
 from lab.laplace.engine import Engine
-from lab.laplace.mode import find_mode
+from lab.laplace.kernels.program import Picked
+from lab.laplace.mode import CLOSE, find_mode
 from lab.laplace.problem import Problem
+from lab.laplace.runs import marginal, newton_step
 
-_PROBE = 1e-6  # gradients are exact to about 1e-11, so a forward difference this short is good to 1e-4
-_PROBED_VALUES = 2**22  # of data in one batch of probes
+# In a search, the states' last step may change the value by this much, and by this share of the gradient.
+_ROUGH, _ROUGH_SHARE = 1e-7, 1e-3
+_ROUGH_IF_EXACT = 1e-10  # the same where gradients are to be differenced
 
 
 class Point(NamedTuple):
+    """The objective of some series, each at its own coordinates."""
+
     z: Tensor  # [batch, coordinates]
     nll: Tensor  # infinite where there is no mode
     gradient: Tensor
@@ -22,11 +27,22 @@ class Point(NamedTuple):
     skew: Tensor  # the largest gap between the states' mean and mode, squared, in SDs; it explodes as H turns singular
 
     def take(self, rows: Tensor) -> "Point":
+        """A copy of these rows."""
         return Point(*(x.index_select(0, rows) for x in self))
 
     def put(self, rows: Tensor, new: "Point") -> None:
+        """Overwrites these rows."""
         for mine, theirs in zip(self, new, strict=True):
             mine.index_copy_(0, rows, theirs)
+
+
+class _Place(NamedTuple):
+    """Where some rows of the problem are to be evaluated."""
+
+    rows: Tensor
+    z: Tensor
+    theta: Tensor
+    slopes: Tensor  # of theta in z
 
 
 class Objective:
@@ -41,73 +57,42 @@ class Objective:
         self._constant = (normalising - periods * states * math.log(2 * math.pi)) / 2
 
     def at(self, rows: Tensor, z: Tensor, guess: Tensor, newton_steps: int) -> Point:
-        (theta, slopes), data = self.problem.place(rows, z), self.problem.data.index_select(0, rows)
-        mode, found = find_mode(self.engine, theta, guess, data, newton_steps)
-        point = self._near_mode(rows, z, theta, slopes, mode, data, exact=False)
+        """The objective at the mode that Newton steps reach from `guess`."""
+        place = _Place(rows, z, *self.problem.place(rows, z))
+        mode, found = find_mode(
+            self.engine, place.theta, guess, Picked(self.problem.data, rows), newton_steps
+        )
+        point = self._near_mode(place, mode, exact=False)
         return point._replace(nll=torch.where(found, point.nll, torch.inf))
 
-    def _near_mode(
-        self,
-        rows: Tensor,
-        z: Tensor,
-        theta: Tensor,
-        slopes: Tensor,
-        states: Tensor,
-        data: Tensor,
-        exact: bool,
-    ) -> Point:
+    def beside(self, rows: Tensor, z: Tensor, mode: Picked, newton_steps: int = 1) -> Point:
+        """The objective, exact enough to difference, so near a known mode that its Newton steps need no check."""
+        place, data = _Place(rows, z, *self.problem.place(rows, z)), Picked(self.problem.data, rows)
+        states = newton_step(self.engine, place.theta, mode, data).states
+        for _ in range(newton_steps - 1):
+            states = newton_step(self.engine, place.theta, states, data).states
+        return self._near_mode(place, states, exact=True)
+
+    def _near_mode(self, place: _Place, states: Tensor, exact: bool) -> Point:
         """A tiny process SD makes log det H so sensitive to the states that their last step must be taken first."""
-        point, error = self._evaluate(rows, z, theta, slopes, states, data)
-        allowed = _PROBE * 1e-4 if exact else 1e-7 + 1e-3 * point.gradient.abs().amax(1)
-        rough = (error > allowed).nonzero()[:, 0]
+        point, correction = self._evaluate(place, states)
+        allowed = _ROUGH_IF_EXACT if exact else _ROUGH + _ROUGH_SHARE * point.gradient.abs().amax(1)
+        rough = (correction.abs() > allowed).nonzero()[:, 0]
         if len(rough):
-            _, closer = self.engine.run("newton", theta[rough], point.mode[rough], data[rough])
-            again, _ = self._evaluate(rows[rough], z[rough], theta[rough], slopes[rough], closer, data[rough])
-            point.put(rough, again)
+            place = _Place(*(x.index_select(0, rough) for x in place))
+            data = Picked(self.problem.data, place.rows)
+            closer = newton_step(self.engine, place.theta, Picked(point.mode, rough), data).states
+            point.put(rough, self._evaluate(place, closer)[0])
         return point
 
-    def _evaluate(
-        self, rows: Tensor, z: Tensor, theta: Tensor, slopes: Tensor, states: Tensor, data: Tensor
-    ) -> tuple[Point, Tensor]:
-        problem = self.problem
-        sums, skew, gradient, mode = self.engine.run("marginal", theta, states, data)
-        value, decrement, correction = sums.unbind(1)
-        gap = (theta[:, None] * problem.prior_rows).sum(2) - problem.prior_mean[rows]
+    def _evaluate(self, place: _Place, states: Tensor) -> tuple[Point, Tensor]:
+        problem, rows = self.problem, place.rows
+        found = marginal(self.engine, place.theta, states, Picked(problem.data, rows))
+        gap = (place.theta[:, None] * problem.prior_rows).sum(2) - problem.prior_mean[rows]
         pull = gap * problem.prior_precision[rows]
-        nll = value + (gap * pull).sum(1) / 2 + self._constant[rows]
-        gradient = gradient + (pull[:, :, None] * problem.prior_rows).sum(1)
-        gradient = (gradient[:, :, None] * slopes).sum(1)
-        sound = (nll + gradient.sum(1)).isfinite() & (decrement < 1e-4)
-        return Point(
-            z, torch.where(sound, nll, torch.inf), gradient, mode, skew.amax((1, 2))
-        ), correction.abs()
-
-    def curvature(self, rows: Tensor, point: Point) -> tuple[Point, Tensor, Tensor]:
-        """The point again with its mode polished, the Hessian, and the mode's derivative [batch, coordinates, ...].
-
-        An unused coordinate gets a curvature of 1.
-        """
-        count = point.z.shape[1]
-        size = max(1, _PROBED_VALUES // ((count + 1) * self.problem.data[0].numel()))
-        if not rows.is_cpu or not self.engine.compiled:
-            size *= 4  # eager calls need larger batches to repay their overhead
-        pieces = torch.arange(len(rows), device=rows.device).tensor_split(-(-len(rows) // size))
-        probed = [self._probe(rows[piece], point.take(piece)) for piece in pieces]
-        again = Point(*(torch.cat([x[:, 0] for x in column]) for column in zip(*probed, strict=True)))
-        hessian, sensitivity = (
-            torch.cat([(x[:, 1:] - x[:, :1]) / _PROBE for x in column])
-            for column in ([p.gradient for p in probed], [p.mode for p in probed])
-        )
-        return again, (hessian + hessian.mT) / 2 + torch.diag_embed(~self.used[rows]), sensitivity
-
-    def _probe(self, rows: Tensor, point: Point) -> Point:
-        """The objective at each point and a step along each coordinate, as [batch, 1 + coordinates, ...]."""
-        count = point.z.shape[1]
-        steps = torch.eye(count + 1, dtype=point.z.dtype, device=rows.device)[:, 1:] * _PROBE
-        z = (point.z[:, None] + steps).flatten(0, 1)
-        many = rows[:, None].expand(-1, count + 1).flatten()
-        (theta, slopes), data = self.problem.place(many, z), self.problem.data.index_select(0, many)
-        guess = point.mode[:, None].expand(-1, count + 1, -1, -1).flatten(0, 1)
-        _, states = self.engine.run("newton", theta, guess, data)
-        probes = self._near_mode(many, z, theta, slopes, states, data, exact=True)
-        return Point(*(x.unflatten(0, (len(rows), count + 1)) for x in probes))
+        nll = found.value + (gap * pull).sum(1) / 2 + self._constant[rows]
+        gradient = found.gradient + (pull[:, :, None] * problem.prior_rows).sum(1)
+        gradient = (gradient[:, :, None] * place.slopes).sum(1)
+        sound = ((nll + gradient.sum(1)).abs() < torch.inf) & (found.decrement < CLOSE)
+        nll = torch.where(sound, nll, torch.inf)
+        return Point(place.z, nll, gradient, found.mode, found.skew.amax((1, 2))), found.correction

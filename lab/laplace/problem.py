@@ -10,7 +10,11 @@ from lab.laplace.ties import CurvedTies
 
 
 class Markov(Hashable, Protocol):
-    """A model whose joint negative log density is a sum over periods. Equal models share their kernels."""
+    """A model whose joint negative log density is a sum over periods. Equal models share their kernels.
+
+    For the Gauss-Newton approximation a model also has `gauss_newton = True` and a method `residuals`. That takes
+    the arguments of `term`, and gives a list of (weight, z), such that the term is about the sum of weight z^2/2.
+    """
 
     @property
     def sizes(self) -> tuple[int, int, int]:
@@ -39,6 +43,7 @@ class Problem:
     prior_mean: Tensor  # [batch, priors]
     prior_precision: Tensor  # [batch, priors]; 0 where a series has no such prior
     ties: CurvedTies | None = None
+    log_sds: tuple[int, ...] = ()  # the parameters that are logs of SDs: a fit may converge with one at zero
 
     @property
     def used(self) -> Tensor:

@@ -62,7 +62,7 @@ class _Joint:
     def __init__(self, model: Markov, algebra: Algebra) -> None:
         n, parameters, channels = model.sizes
         self.program, self.traced, self._algebra = Program(), _traced(model), algebra
-        *self.theta, self._damping = self.program.constants(parameters + 1)
+        *self.theta, self.damping = self.program.constants(parameters + 1)
         self.now = self.program.input(n)
         self.program.input(channels)
         self.both = [shift(x, -1) for x in self.now] + self.now
@@ -81,11 +81,11 @@ class _Joint:
     def gradient(self) -> Vector:
         return self.by_state([self._cells[x] for x in self.traced.slopes])
 
-    def factored(self, matrix: Matrix) -> _Factored:
-        """The block-tridiagonal sum over the periods of a stored matrix, damped."""
+    def factored(self, matrix: Matrix, ridge: Node = ZERO) -> _Factored:
+        """The block-tridiagonal sum over the periods of a stored matrix, with `ridge` on its diagonal."""
         n, h = len(self.now), [[self._cells[x] for x in row] for row in matrix]
         diagonal = [
-            [h[n + i][n + j] + shift(h[i][j], 1) + (self._damping if i == j else ZERO) for j in range(n)]
+            [h[n + i][n + j] + shift(h[i][j], 1) + (ridge if i == j else ZERO) for j in range(n)]
             for i in range(n)
         ]
         below = [row[:n] for row in h[n:]]
@@ -98,10 +98,19 @@ class _Joint:
 
 
 def _newton(joint: _Joint) -> None:
-    """Gives (joint density, Newton decrement) and the states after a full step."""
+    """Gives (joint density, Newton decrement) and the states after a full step.
+
+    The Gauss-Newton matrix damps better than a ridge does: it has the states' own scales, so steps stay long.
+    """
     traced = joint.traced
-    joint.store([[traced.term], traced.slopes], traced.hessian)
-    step = joint.factored(traced.hessian).factor.solve(joint.gradient)
+    if traced.precision is traced.hessian:
+        matrix, ridge = traced.hessian, joint.damping
+    else:
+        share = joint.damping / (1 + joint.damping)
+        rows = zip(traced.hessian, traced.precision, strict=True)
+        matrix, ridge = [[h + share * (g - h) for h, g in zip(*row, strict=True)] for row in rows], ZERO
+    joint.store([[traced.term], traced.slopes], matrix)
+    step = joint.factored(matrix, ridge).factor.solve(joint.gradient)
     joint.program.output([joint.value, dot(joint.gradient, step)], summed=True)
     joint.program.output([x - move for x, move in zip(joint.now, step, strict=True)])
 

@@ -1,19 +1,36 @@
-"""A trust-region quasi-Newton search in which every series keeps its own state and tries one point a round."""
+"""A trust-region quasi-Newton search in which every series keeps its own state and tries one point a round.
+
+The method is that of Nocedal and Wright, Numerical Optimization: the dogleg step, with damped BFGS updates.
+"""
 
 from dataclasses import dataclass
 
 import torch
 from torch import Tensor
+from torch.nn.functional import embedding_bag
 
+from lab.laplace.curvature import held_apart
 from lab.laplace.objective import Objective, Point
+from lab.laplace.programs import uses_gauss_newton
 from lab.laplace.status import Status
 
-SMALL_GRADIENT = 2e-5
-_SINGULAR_SKEW = 100.0  # it grows as 1/eigenvalue^3 of H
+SMALL_GRADIENT = 2e-5  # the search goes on until no slope is steeper
+SMALLEST_RADIUS = 1e-7  # a search whose trust region shrinks to this is stuck
+RAN_OFF = 3.0  # how far from its start a coordinate, or a flat direction, counts as running to a boundary
+SINGULAR_SKEW = 100.0  # it grows as 1/eigenvalue^3 of H
+_SINGULAR_TRIALS = 3  # so many singular points that promise a better nll end the search
 _FARTHEST = 14.0  # from the start, in any coordinate
 _LARGEST_RADIUS = 2.0
 _NEWTON_STEPS = 20  # a trial point that needs more is too far away
-_SINGULAR_TRIALS = 3
+_FOLD_STEP, _FOLD_JUMP = 5e-3, 0.05  # so short a step that loses the mode, or this much nll, has met a fold
+_ROUNDING = 1e-10  # of the nll, as a share of it
+
+# What follows from the gain of a trial, as a share of the gain that the quadratic model promised.
+_GROW_ABOVE = 0.6  # the radius grows to twice the step
+_SHRINK_BELOW, _SHRINK = 0.1, 0.35  # the radius shrinks to this share of the step
+_ACCEPT_ABOVE = 1e-4
+_LEARN_ABOVE = -10.0  # a worse trial is too far from the model to update its Hessian
+_LEAST_CURVATURE = 0.2  # an update leaves at least this share of the curvature along its step
 
 
 @dataclass
@@ -46,22 +63,41 @@ def _dogleg(hessian: Tensor, gradient: Tensor, radius: Tensor) -> Tensor:
     return (steepest + share.nan_to_num(0.0).clamp(0, 1)[:, None] * leg).nan_to_num(0.0, 0.0, 0.0)
 
 
+def _step(here: Point, hessian: Tensor, radius: Tensor) -> Tensor:
+    """A coordinate that has run off until it is level stays put while the others move.
+
+    Further out there is nothing to gain, and an SD that goes on shrinking takes the gradient's digits with it.
+    """
+    held = (here.z.abs() > RAN_OFF) & (here.gradient.abs() < SMALL_GRADIENT)
+    return _dogleg(held_apart(hessian, held), here.gradient.masked_fill(held, 0.0), radius)
+
+
 def _updated(hessian: Tensor, step: Tensor, change: Tensor) -> Tensor:
     """BFGS with Powell's damping, which keeps it positive definite where the objective bends down."""
     expected = _dot(hessian, step[:, None])
     assumed, seen = _dot(step, expected), _dot(step, change)
-    weight = torch.where(seen < 0.2 * assumed, 0.8 * assumed / (assumed - seen), 1.0)
-    change = torch.lerp(expected, change, weight[:, None])
+    damped = (1 - _LEAST_CURVATURE) * assumed / (assumed - seen)
+    change = torch.lerp(
+        expected, change, torch.where(seen < _LEAST_CURVATURE * assumed, damped, 1.0)[:, None]
+    )
     gain = change[:, :, None] * change[:, None] / _dot(step, change)[:, None, None]
     return hessian + gain - expected[:, :, None] * expected[:, None] / assumed[:, None, None]
+
+
+def _mode_move(sensitivity: Tensor, rows: Tensor, step: Tensor) -> Tensor:
+    """step @ sensitivity[rows], without a copy of those rows."""
+    _, count, *shape = sensitivity.shape
+    slopes = rows[:, None] * count + torch.arange(count, device=rows.device)
+    moves = embedding_bag(slopes, sensitivity.flatten(2).flatten(0, 1), mode="sum", per_sample_weights=step)
+    return moves.view(-1, *shape)
 
 
 def search(objective: Objective, state: State, rows: Tensor, rounds: int, limit: int) -> None:
     """Moves `rows` downhill for up to `rounds` rounds; each stops once it is level, stuck or clearly failing."""
     for _ in range(rounds):
         level = state.point.gradient[rows].abs().amax(1) < SMALL_GRADIENT
-        spent = (state.radius[rows] < 1e-7) | (state.iterations[rows] >= limit)
-        rows = rows[~level & ~spent & (state.status[rows] == Status.RUNNING)]
+        spent = (state.radius[rows] < SMALLEST_RADIUS) | (state.iterations[rows] >= limit)
+        rows = rows[~(level | spent) & (state.status[rows] == Status.RUNNING)]
         if not len(rows):
             return
         _try_one_point(objective, state, rows)
@@ -69,26 +105,31 @@ def search(objective: Objective, state: State, rows: Tensor, rounds: int, limit:
 
 def _try_one_point(objective: Objective, state: State, rows: Tensor) -> None:
     here, hessian, radius = state.point.take(rows), state.hessian[rows], state.radius[rows]
-    step = _dogleg(hessian, here.gradient, radius)
-    guess = here.mode + (step[:, None] @ state.sensitivity.index_select(0, rows).flatten(2)).view_as(
-        here.mode
-    )
+    step = _step(here, hessian, radius)
+    guess = _mode_move(state.sensitivity, rows, step).add_(here.mode)
     trial = objective.at(rows, here.z + step, guess, _NEWTON_STEPS)
 
     # Near a singular H the Laplace value falls without limit, so such a point is never taken as progress.
-    singular = trial.nll.isfinite() & (trial.skew > _SINGULAR_SKEW)
-    usable = trial.nll.isfinite() & ~singular
+    found = trial.nll < torch.inf
+    singular = found & (trial.skew > SINGULAR_SKEW)
+    usable = found & ~singular
     promised = -_dot(step, here.gradient + _dot(hessian, step[:, None]) / 2)
-    noise = 1e-10 * (1 + here.nll.abs())
+    noise = _ROUNDING * (1 + here.nll.abs())
     gained = torch.where(usable, here.nll - trial.nll + noise, -torch.inf) / (promised + noise)
     length = step.norm(dim=1)
-    grown = torch.where(gained > 0.6, torch.maximum(radius, 2 * length), radius).clamp(max=_LARGEST_RADIUS)
-    state.radius[rows] = torch.where(gained > 0.1, grown, 0.35 * length)
+    grown = torch.where(gained > _GROW_ABOVE, torch.maximum(radius, 2 * length), radius)
+    state.radius[rows] = torch.where(
+        gained > _SHRINK_BELOW, grown.clamp(max=_LARGEST_RADIUS), _SHRINK * length
+    )
+
+    if uses_gauss_newton(objective.problem.model):  # `solve` takes a stuck search across the fold
+        jump = (trial.nll - here.nll > _FOLD_JUMP) & (length < _FOLD_STEP) & (gained < _LEARN_ABOVE)
+        state.radius[rows] *= ~jump
 
     learnt = _updated(hessian, step, trial.gradient - here.gradient)
-    trusted = usable & (gained > -10) & learnt.sum((1, 2)).isfinite()
+    trusted = (gained > _LEARN_ABOVE) & (learnt.sum((1, 2)).abs() < torch.inf)
     state.hessian[rows] = torch.where(trusted[:, None, None], learnt, hessian)
-    better = gained > 1e-4
+    better = gained > _ACCEPT_ABOVE
     kept = (
         torch.where(better.view(-1, *[1] * (a.dim() - 1)), a, b) for a, b in zip(trial, here, strict=True)
     )
@@ -97,4 +138,4 @@ def _try_one_point(objective: Objective, state: State, rows: Tensor) -> None:
     state.iterations[rows] += 1
     state.singular_trials[rows] = trials = state.singular_trials[rows] + (singular & (trial.nll < here.nll))
     status = torch.where(moved.z.abs().amax(1) > _FARTHEST, Status.BOUNDARY, Status.RUNNING)
-    state.status[rows] = torch.where(trials >= _SINGULAR_TRIALS, Status.SINGULAR_LAPLACE, status)
+    state.status[rows] = status.masked_fill(trials >= _SINGULAR_TRIALS, Status.SINGULAR_LAPLACE)

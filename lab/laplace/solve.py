@@ -5,22 +5,27 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
+from lab.laplace.curvature import FLAT, checked_curvature, curvature, held_apart, spectrum
 from lab.laplace.engine import Engine
 from lab.laplace.objective import Objective, Point
 from lab.laplace.problem import Problem
-from lab.laplace.search import SMALL_GRADIENT, State, search
+from lab.laplace.programs import uses_gauss_newton
+from lab.laplace.search import SMALLEST_RADIUS, State, search
 from lab.laplace.status import Status
+from lab.laplace.verdict import Ending, at_zero, verdict
 
-FLAT = 1e-3  # a direction is flat if it leaves some parameter less precision than this: an SE above 32
-_GRADIENT = 1e-3
-_RAN_OFF = 3.0  # how far along a flat direction counts as running to a boundary
-_SOUND_SKEW = 20.0  # a search may pass through more, but not end there; most optima have less than 1
 _ROUNDS = 25  # between two looks at the true curvature
 _FIRST_NEWTON_STEPS = 150
+_FIRST_CURVATURE = 1.0  # the least that a search assumes at its start, which keeps its first steps short
+_LEAST_CURVATURE = FLAT / 1000  # the least that it assumes later
+_CROSSINGS = 2  # of a fold, in one search
+_CROSSING_STEP = 0.1  # the first; the second is twice as long, and so on
 
 
 @dataclass(frozen=True)
 class Solution:
+    """Where the search of each series ended."""
+
     point: Point
     theta: Tensor  # [batch, parameters]
     directions: Tensor  # [batch, parameters, coordinates]: the slopes of theta there
@@ -28,76 +33,108 @@ class Solution:
     sensitivity: Tensor  # [batch, coordinates, periods, states]: the mode's derivative
     status: Tensor
     iterations: Tensor
+    zero_sds: Tensor | None = None  # [batch, coordinates]; in `hessian` they are like unused coordinates
 
 
-def _spectrum(hessian: Tensor) -> tuple[Tensor, Tensor]:
-    """Eigenvalues and vectors; a Hessian that is not finite counts as zero, as it must not stop the batch."""
-    finite = hessian.sum((1, 2)).isfinite()
-    return torch.linalg.eigh(torch.where(finite[:, None, None], hessian, 0.0))
+class _Solver:
+    def __init__(self, problem: Problem, engine: Engine, max_iterations: int) -> None:
+        self.problem, self.objective, self.limit = problem, Objective(problem, engine), max_iterations
+        self.everyone = rows = torch.arange(len(problem.data), device=problem.data.device)
+        z = torch.zeros_like(problem.directions[:, 0])
+        self.state, self.hessian = self._begun(rows, z, problem.states)
+        self.zero_sds = torch.zeros_like(z, dtype=torch.bool)
+        self.crossings = torch.zeros_like(rows)
 
+    def _begun(self, rows: Tensor, z: Tensor, guess: Tensor) -> tuple[State, Tensor]:
+        """A search that starts at z, and the Hessian there."""
+        start = self.objective.at(rows, z, guess, _FIRST_NEWTON_STEPS)
+        found = curvature(self.objective, rows, start)
+        found.point.nll.masked_fill_(start.nll.isinf(), torch.inf)
+        state = State(
+            point=found.point,
+            hessian=spectrum(found.hessian).positive(_FIRST_CURVATURE),
+            sensitivity=found.sensitivity,
+            radius=torch.ones_like(start.nll),
+            iterations=torch.zeros_like(rows),
+            singular_trials=torch.zeros_like(rows),
+            status=torch.where(found.point.nll.isinf(), Status.INNER_FAILURE, Status.RUNNING),
+        )
+        return state, found.hessian
 
-def _positive(values: Tensor, vectors: Tensor, floor: float) -> Tensor:
-    return (vectors * values.abs().clamp(min=floor)[:, None]) @ vectors.mT
+    def _log_sds(self, rows: Tensor, z: Tensor) -> Tensor:
+        """[rows, coordinates]: the largest log SD that a coordinate moves; infinite if it moves anything else."""
+        theta, directions = self.problem.place(rows, z)
+        others = [i not in self.problem.log_sds for i in range(theta.shape[1])]
+        theta = theta.masked_fill(torch.tensor(others, device=theta.device), torch.inf)
+        moved = torch.where(directions != 0, theta[:, :, None], -torch.inf).amax(1)
+        return moved.masked_fill(~self.objective.used[rows], torch.inf)
 
+    def judge(self, rows: Tensor) -> None:
+        """Measures the curvature, which gives each series its status or its search a fresh Hessian."""
+        state = self.state
+        found = checked_curvature(self.objective, rows, state.point.take(rows))
+        # Where the probes fail, the search's last point and the last curvature still say what went wrong.
+        measured = (found.point.nll + found.hessian.sum((1, 2))).isfinite()
+        sound = measured.nonzero()[:, 0]
+        state.point.put(rows[sound], found.point.take(sound))
+        state.radius[rows] *= measured
+        point = state.point.take(rows)
+        zero = at_zero(point, found.hessian, self._log_sds(rows, point.z))
+        hessian = held_apart(found.hessian, zero)
+        self.hessian[rows[sound]], self.zero_sds[rows] = hessian[sound], zero
+        state.sensitivity.index_copy_(
+            0, rows[sound], found.sensitivity if len(sound) == len(rows) else found.sensitivity[sound]
+        )
 
-def _verdict(point: Point, values: Tensor, vectors: Tensor, stuck: Tensor, spent: Tensor) -> Tensor:
-    slopes, travelled = ((x[:, :, None] * vectors).sum(1) for x in (point.gradient, point.z))
-    steepest, flat = point.gradient.abs().amax(1), values < FLAT * vectors.square().amax(1)
-    gain = (slopes**2 / values.abs().clamp(min=FLAT)).sum(1)  # twice what a Newton step would win
-    level = (steepest < _GRADIENT) & (gain < 1e-6)
-    settled = (steepest < SMALL_GRADIENT) | (level & (stuck | spent))
-    ran_off = (travelled * flat).norm(dim=1) > _RAN_OFF
-    outward = (slopes * travelled * flat).sum(1) < 0
-    verdicts = [  # the first that holds
-        ((point.skew > _SOUND_SKEW) & (level | stuck | spent), Status.SINGULAR_LAPLACE),
-        (level & ~flat.any(1), Status.CONVERGED),
-        (ran_off & (settled | stuck | spent | (outward & (gain < 1e-3))), Status.BOUNDARY),
-        (settled, Status.NOT_POSITIVE_DEFINITE),
-        (stuck, Status.INNER_FAILURE),
-        (spent, Status.ITERATION_LIMIT),
-    ]
-    status = torch.full_like(stuck, Status.RUNNING, dtype=torch.int64)
-    for holds, verdict in reversed(verdicts):
-        status = status.masked_fill(holds, verdict)
-    return status
+        directions = spectrum(hessian)
+        state.hessian[rows] = directions.positive(_LEAST_CURVATURE)
+        ending = Ending(state.radius[rows] < SMALLEST_RADIUS, state.iterations[rows] >= self.limit)
+        known = state.status[rows]
+        state.status[rows] = torch.where(
+            known == Status.RUNNING, verdict(point, directions, zero, ending), known
+        )
+
+    def cross_folds(self, rows: Tensor) -> None:
+        """Takes up again the searches that are stuck where the mode that they follow vanishes.
+
+        The states can have several modes. As the parameters move, one meets a saddle and both vanish: a fold. The
+        mode beyond it has a higher density, but often a higher nll too, so no downhill step gets there. Plain
+        Laplace never reaches a fold, since its Hessian turns singular first.
+        """
+        state = self.state
+        able = (self.crossings[rows] < _CROSSINGS) & (state.iterations[rows] < self.limit)
+        rows = rows[able & (state.status[rows] == Status.INNER_FAILURE)]
+        if not len(rows):
+            return
+        self.crossings[rows] += 1
+        here = state.point.take(rows)
+        length = _CROSSING_STEP * self.crossings[rows].to(here.nll) / here.gradient.norm(dim=1)
+        beyond, hessian = self._begun(rows, here.z - length[:, None] * here.gradient, here.mode)
+        sound = (beyond.status == Status.RUNNING).nonzero()[:, 0]
+        rows = rows[sound]
+        state.point.put(rows, beyond.point.take(sound))
+        state.hessian[rows], state.sensitivity[rows] = beyond.hessian[sound], beyond.sensitivity[sound]
+        state.radius[rows], state.status[rows] = _CROSSINGS * _CROSSING_STEP, Status.RUNNING
+        self.hessian[rows] = hessian[sound]
 
 
 def solve(problem: Problem, engine: Engine, max_iterations: int) -> Solution:
-    objective = Objective(problem, engine)
-    rows = everyone = torch.arange(len(problem.data), device=problem.data.device)
-    start = objective.at(
-        rows, torch.zeros_like(problem.directions[:, 0]), problem.states, _FIRST_NEWTON_STEPS
-    )
-    point, hessian, sensitivity = objective.curvature(rows, start)
-    point.nll.masked_fill_(start.nll.isinf(), torch.inf)
-    state = State(
-        point=point,
-        hessian=_positive(*_spectrum(hessian), floor=1.0),
-        sensitivity=sensitivity,
-        radius=torch.ones_like(point.nll),
-        iterations=torch.zeros_like(rows),
-        singular_trials=torch.zeros_like(rows),
-        status=torch.where(point.nll.isinf(), Status.INNER_FAILURE, Status.RUNNING),
-    )
-    rows = rows[point.nll.isfinite()]
-    while len(rows):
-        search(objective, state, rows, _ROUNDS, max_iterations)
-        point, measured, moves = objective.curvature(rows, state.point.take(rows))
-        # Where the probes fail, the search's last point and the last curvature still say what went wrong.
-        sound = (point.nll + measured.sum((1, 2))).isfinite().nonzero()[:, 0]
-        state.point.put(rows[sound], point.take(sound))
-        hessian[rows[sound]], state.sensitivity[rows[sound]] = measured[sound], moves[sound]
-        state.radius[rows] *= torch.zeros_like(point.nll).index_fill(0, sound, 1.0)
-        point = state.point.take(rows)
-        values, vectors = _spectrum(measured)
-        state.hessian[rows] = _positive(values, vectors, floor=1e-6)
-        stuck, spent = state.radius[rows] < 1e-7, state.iterations[rows] >= max_iterations
-        known = state.status[rows]
-        state.status[rows] = status = torch.where(
-            known == Status.RUNNING, _verdict(point, values, vectors, stuck, spent), known
-        )
-        rows = rows[status == Status.RUNNING]
-    theta, directions = problem.place(everyone, state.point.z)
+    """Minimises each series' nll from the problem's origin, trying at most `max_iterations` points."""
+    solver = _Solver(problem, engine, max_iterations)
+    state, rows = solver.state, solver.everyone
+    while len(rows := rows[state.status[rows] == Status.RUNNING]):
+        search(solver.objective, state, rows, _ROUNDS, max_iterations)
+        solver.judge(rows)
+        if uses_gauss_newton(problem.model):
+            solver.cross_folds(rows)
+    theta, directions = problem.place(solver.everyone, state.point.z)
     return Solution(
-        state.point, theta, directions, hessian, state.sensitivity, state.status, state.iterations
+        point=state.point,
+        theta=theta,
+        directions=directions,
+        hessian=solver.hessian,
+        sensitivity=state.sensitivity,
+        status=state.status,
+        iterations=state.iterations,
+        zero_sds=solver.zero_sds,
     )

@@ -8,6 +8,7 @@ import pytest
 import torch
 
 from lab.laplace import engine as engine_module
+from lab.laplace.curvature import curvature
 from lab.laplace.cyclic import Reduction
 from lab.laplace.engine import Engine
 from lab.laplace.kernels.compiled import library_path
@@ -82,8 +83,8 @@ def engine(request, monkeypatch):
 def test_value_gradient_and_blocks_match_dense_algebra(engine, periods):
     problem = counts_problem(3, periods)
     objective, rows, theta = Objective(problem, engine), torch.arange(3), problem.origin[0]
-    point, _, sensitivity = objective.curvature(
-        rows, objective.at(rows, problem.origin * 0, problem.states, 50)
+    point, _, sensitivity, _ = curvature(
+        objective, rows, objective.at(rows, problem.origin * 0, problem.states, 50)
     )
     value, mode, hessian = dense_laplace(problem, theta)
     torch.testing.assert_close(point.nll[0], value, rtol=0, atol=1e-10)

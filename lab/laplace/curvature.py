@@ -1,0 +1,111 @@
+"""The objective's Hessian, from differences of its exact gradient, and that Hessian's principal directions."""
+
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+
+from lab.laplace.kernels.program import Picked
+from lab.laplace.objective import Objective, Point
+
+FLAT = 1e-3  # a direction is flat if it leaves some parameter less precision than this: an SE above 32
+_PROBE = 1e-6  # gradients are exact to about 1e-11, so a forward difference this short is good to 1e-4
+_WIDE_PROBE = 3e-4  # a central difference this long is as good, and magnifies rounding 600 times less
+_WIDE_NEWTON_STEPS = 2
+_TOLERATED_ERROR = 0.02  # of an eigenvalue, and so 1% of an SE
+_ERROR_MARGIN = 3.0  # a direction is surely flat if it stays so with this many times the error added
+_PROBED_VALUES = 2**22  # of data in one batch of probes
+_EIGH_MATRICES = 4096  # at once: cuSOLVER refuses large batches, and its workspace grows with them
+
+
+class Spectrum(NamedTuple):
+    """Eigenvalues [batch, directions] in rising order, and their vectors [batch, coordinates, directions]."""
+
+    values: Tensor
+    vectors: Tensor
+
+    @property
+    def floors(self) -> Tensor:
+        """The eigenvalue below which each direction is flat."""
+        return FLAT * self.vectors.square().amax(1)
+
+    def along(self, x: Tensor) -> Tensor:
+        """The components of x [batch, coordinates] in each direction."""
+        return (x[:, :, None] * self.vectors).sum(1)
+
+    def positive(self, floor: float) -> Tensor:
+        """The matrix with each eigenvalue replaced by its size, and by at least `floor`."""
+        return (self.vectors * self.values.abs().clamp(min=floor)[:, None]) @ self.vectors.mT
+
+
+def spectrum(hessian: Tensor) -> Spectrum:
+    """A Hessian that is not finite counts as zero, as it must not stop the batch."""
+    finite = hessian.sum((1, 2)).isfinite()
+    pieces = map(torch.linalg.eigh, torch.where(finite[:, None, None], hessian, 0.0).split(_EIGH_MATRICES))
+    return Spectrum(*(torch.cat(column) for column in zip(*pieces, strict=True)))
+
+
+def held_apart(hessian: Tensor, held: Tensor) -> Tensor:
+    """The Hessian with these coordinates made like unused ones: a curvature of 1, and no link to the others."""
+    return hessian.masked_fill(held[:, None] | held[:, :, None], 0.0) + torch.diag_embed(held)
+
+
+class Curvature(NamedTuple):
+    """What probes around a point have measured."""
+
+    point: Point  # the same point, with its mode polished
+    hessian: Tensor  # an unused coordinate has a curvature of 1
+    sensitivity: Tensor  # [batch, coordinates, periods, states]: the mode's derivative
+    asymmetry: Tensor  # the gaps between differences that should be equal, which show the Hessian's error
+
+
+def curvature(objective: Objective, rows: Tensor, point: Point) -> Curvature:
+    """By forward differences."""
+    return _differenced(objective, rows, point, _PROBE, 1)
+
+
+def checked_curvature(objective: Objective, rows: Tensor, point: Point) -> Curvature:
+    """The same, but measured again by long central differences where its error could change a status or an SE.
+
+    A tiny SD makes the gradient lose digits. Short differences then show curvature that is only rounding.
+    """
+    found = curvature(objective, rows, point)
+    directions = spectrum(found.hessian)
+    size, error = directions.values.abs(), (found.asymmetry @ directions.vectors).norm(dim=1)
+    unsure = (error > _TOLERATED_ERROR * size) & (size + _ERROR_MARGIN * error > directions.floors)
+    again = unsure.any(1).nonzero()[:, 0]
+    if len(again):
+        up, down = (
+            _differenced(objective, rows[again], found.point.take(again), step, _WIDE_NEWTON_STEPS)
+            for step in (_WIDE_PROBE, -_WIDE_PROBE)
+        )
+        hessian = (up.hessian + down.hessian) / 2
+        sound = hessian.sum((1, 2), keepdim=True).isfinite()
+        found.hessian[again] = torch.where(sound, hessian, found.hessian[again])
+    return found
+
+
+def _differenced(
+    objective: Objective, rows: Tensor, point: Point, step: float, newton_steps: int
+) -> Curvature:
+    batch, count = point.z.shape
+    size = max(1, _PROBED_VALUES // ((count + 1) * objective.problem.data[0].numel()))
+    if not rows.is_cpu or not objective.engine.compiled:
+        size *= 4  # eager calls need larger batches to repay their overhead
+    steps = torch.eye(count + 1, dtype=point.z.dtype, device=rows.device)[:, 1:] * step
+    polished = Point(*map(torch.empty_like, point))
+    slopes = point.z.new_empty(batch, count, count)
+    sensitivity = point.z.new_empty(batch, count, *point.mode.shape[1:])
+    positions = torch.arange(batch, device=rows.device)
+    for first in range(0, batch, size):
+        piece = slice(first, first + size)
+        owners = positions[piece, None].expand(-1, count + 1).flatten()
+        z = (point.z[piece, None] + steps).flatten(0, 1)
+        flat = objective.beside(rows[owners], z, Picked(point.mode, owners), newton_steps)
+        probes = Point(*(x.unflatten(0, (-1, count + 1)) for x in flat))
+        for whole, part in zip(polished, probes, strict=True):
+            whole[piece] = part[:, 0]
+        for whole, part in ((slopes, probes.gradient), (sensitivity, probes.mode)):
+            torch.sub(part[:, 1:], part[:, :1], out=whole[piece]).mul_(1 / step)
+    hessian = (slopes + slopes.mT) / 2 + torch.diag_embed(~objective.used[rows])
+    return Curvature(polished, hessian, sensitivity, (slopes - slopes.mT) / 2)

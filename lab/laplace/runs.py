@@ -1,0 +1,55 @@
+"""Runs each of a model's programs, and gives its results by name."""
+
+from typing import NamedTuple
+
+from torch import Tensor
+
+from lab.laplace.engine import Engine
+from lab.laplace.kernels.program import Input
+
+
+class NewtonStep(NamedTuple):
+    """One step towards the states' mode."""
+
+    joint: Tensor  # [batch]: the joint negative log density before the step
+    decrement: Tensor  # [batch]: twice what the step should gain; NaN where its matrix is indefinite
+    states: Tensor  # [batch, periods, states], after the step
+
+
+class Marginal(NamedTuple):
+    """The approximation at states that are close to their mode."""
+
+    value: Tensor  # [batch], without priors and constants
+    decrement: Tensor  # [batch]
+    correction: Tensor  # [batch]: what the rest of the way to the mode changed in the value, to first order
+    skew: Tensor  # [batch, periods, 1]; 0 under Gauss-Newton, which has no singular points
+    gradient: Tensor  # [batch, parameters]
+    mode: Tensor  # [batch, periods, states], one Newton step closer
+
+
+class StateCovariance(NamedTuple):
+    """Of the normal law that the approximation gives the states."""
+
+    times_load: Tensor  # [batch, periods, states]
+    blocks: Tensor  # [batch, periods, states * states]: within each period
+
+
+def newton_step(
+    engine: Engine, theta: Tensor, states: Input, data: Input, damping: Tensor | None = None
+) -> NewtonStep:
+    """Damping adds to the Hessian's diagonal. Under Gauss-Newton it moves the Hessian towards that matrix."""
+    sums, stepped = engine.run("newton", theta, states, data, damping=damping)
+    return NewtonStep(sums[:, 0], sums[:, 1], stepped)
+
+
+def marginal(engine: Engine, theta: Tensor, states: Input, data: Input) -> Marginal:
+    """The value and its exact gradient."""
+    sums, skew, gradient, mode = engine.run("marginal", theta, states, data)
+    return Marginal(sums[:, 0], sums[:, 1], sums[:, 2], skew, gradient, mode)
+
+
+def state_covariance(
+    engine: Engine, theta: Tensor, mode: Input, data: Input, load: Tensor
+) -> StateCovariance:
+    """The covariance of all the states times `load`, and its blocks on the diagonal."""
+    return StateCovariance(*engine.run("posterior", theta, mode, data, load))
