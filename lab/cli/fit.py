@@ -117,6 +117,9 @@ def command(
         bool | None, _switch("weak-priors", "Add the standard model's weak priors.")
     ] = None,
     gears: reading.Gears = None,
+    index_se: reading.IndexSE = None,
+    stock: reading.Stock = None,
+    ignore: reading.Ignore = None,
     year: reading.Year = None,
     sheet: reading.Sheet = None,
     decimal: reading.Decimal = None,
@@ -187,6 +190,7 @@ def command(
         Folder(out)  # refuses now, not after reading and fitting
 
     import lab
+    from lab.data.overview import overview
 
     dataset = lab.read(
         data,
@@ -200,11 +204,14 @@ def command(
         missing=missing,
         first_year=first_year,
         per_year=per_year,
+        index_se=index_se,
+        stock=stock,
+        ignore=ignore,
     )
     if series is not None:
         dataset = one_series(dataset, series)
     heading = f"{dataset.name}: {len(dataset):,} series, {dataset.span}."
-    print(heading, *dataset.notes, sep="\n  ", file=sys.stderr)
+    print(heading, overview(dataset), sep="\n", file=sys.stderr)
     if index_exponent and not dataset.indices:
         raise InputError("--index-exponent needs an index, and none is being fitted.")
     running = {"device": device, "workers": workers or usable_cores(), "compile": compile, "progress": True}

@@ -4,6 +4,7 @@ import math
 import os
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -123,7 +124,10 @@ def one_series(data: "Dataset", label: str) -> "Dataset":
     labels = [str(each) for each in data.series]
     if label not in labels:
         raise InputError(f"--series '{label}' is not in {data.name}, which begins: {', '.join(labels[:10])}.")
-    return data.take([labels.index(label)])
+    if fault := data.refused.get(data.series[labels.index(label)]):
+        raise InputError(fault)
+    notes = tuple(note for note in data.notes if not note.startswith(("Series '", "Nor are ")))
+    return replace(data.take([labels.index(label)]), notes=notes)
 
 
 def usable_cores() -> int:

@@ -38,6 +38,9 @@ def command(
     index: reading.Index = None,
     source: reading.Source = None,
     gears: reading.Gears = None,
+    index_se: reading.IndexSE = None,
+    stock: reading.Stock = None,
+    ignore: reading.Ignore = None,
     year: reading.Year = None,
     sheet: reading.Sheet = None,
     decimal: reading.Decimal = None,
@@ -52,6 +55,7 @@ def command(
     says how the data were read.
     """
     import lab.data
+    from lab.data.overview import overview
 
     if biomass is not None and not annual:
         raise InputError("--biomass goes with --annual.")
@@ -67,8 +71,11 @@ def command(
         missing=missing,
         first_year=first_year,
         per_year=per_year,
+        index_se=index_se,
+        stock=stock,
+        ignore=ignore,
     )
-    inputs = [Path(name).resolve() for name in (data, *(index or ()))]
+    inputs = [Path(name).resolve() for name in (data, *(index or ()), *(index_se or ()))]
     if out is not None and out.expanduser().resolve() in inputs and out.expanduser().exists():
         raise InputError(f"{out} is an input, and would be lost. Give --out another name.")
     for text in merge or ():
@@ -87,7 +94,7 @@ def command(
         dataset = lab.data.add_unreported(dataset, unreported)
     position = _position(dataset, series)
     print(f"{dataset.name}: {len(dataset)} series, {dataset.span}, {dataset.years.shape[1]} periods.")
-    print(*(f"  {note}" for note in dataset.notes), sep="\n")
+    print(overview(dataset))
     if out is not None:
         lab.data.write(dataset, out)
         print(f"Wrote {out}")

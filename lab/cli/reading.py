@@ -16,14 +16,27 @@ Index = Annotated[
     Option(
         "--index",
         metavar="NAME|FILE|none",
-        help="An index to fit, or a file of them; repeatable. By default, columns named index, cpue, survey.",
+        help="An index to fit, or a file of them; repeatable. By default, the columns headed as indices.",
     ),
+]
+IndexSE = Annotated[
+    list[str] | None,
+    Option(
+        "--index-se", metavar="FILE", help="SEs of the log indices, a column for each, as JABBA has them."
+    ),
+]
+Stock = Annotated[
+    str | None, Option("--stock", metavar="NAME", help="The column of stocks, if it has an unusual name.")
+]
+Ignore = Annotated[
+    list[str] | None, Option("--ignore", metavar="NAME", help="A column to leave out; repeatable.")
 ]
 Source = Annotated[
     str | None, Option("--source", metavar="NAME", help="The column or region that supplies immigrants.")
 ]
 Gears = Annotated[
-    list[str] | None, Option("--gear", metavar="NAME", help="A column of catch; repeatable. By default, all.")
+    list[str] | None,
+    Option("--gear", metavar="NAME", help="A column of catch; repeatable. No other is then catch."),
 ]
 Year = Annotated[
     str | None, Option("--year", metavar="NAME", help="The column of years, if it has an unusual name.")

@@ -1,157 +1,230 @@
 """Reads a table's columns of numbers into arrays by series and period."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from lab.data import names
+from lab.data.context import meanings
 from lab.data.dataset import Array
-from lab.data.layout import Layout, lay_out
+from lab.data.headings import CATCHES, DATES, LABELS, Meaning, declared, is_snapshot
+from lab.data.layout import Keys, Layout, lay_out
 from lab.data.numbers import decimal_mark, is_words, numbers
 from lab.data.options import Options
-from lab.data.table import Table, texts
+from lab.data.table import RowError, Table, texts
+from lab.data.times import exact_times, in_periods, part_number
+from lab.data.vocabulary import OTHER
 from lab.errors import InputError
+
+_PARTS = {"quarter": 4, "month": 12, "day": 366}
+_NEEDED = (*CATCHES, "index", "p_obs")  # text in such a column is a fault, and not a sign of labels
 
 
 @dataclass
 class Column:
-    role: str  # catch, index, source, p_obs, effort or unused
+    meaning: Meaning
     values: Array  # [series, periods]
-    certain: bool  # its role was stated, so nothing in its values may change it
+    heading: str = ""  # where its cells are in the table
+    rows: Any = None  # and in which rows, if not in all
+    fault: RowError | None = None  # raised if the column is fitted
+    label: str | None = None  # its gear, in a long table
+    parts: Array | None = None  # [series, years, parts], if it is the sum of a column for each quarter
+    summed: tuple[str, ...] = ()  # the columns that it is the sum of
+    role: str = ""  # see `lab.data.roles`
+    reason: str = ""
 
 
-def read_columns(table: Table, options: Options, default: str) -> tuple[Layout, dict[str, Column]]:
-    """`default` is the role of a column whose heading says nothing: catch, or index in a file of indices."""
-    series, gear = (_only(table, role) for role in ("series", "gear"))
-    headings = _numeric_headings(table, options, default, skip=(series, gear))
-    if gear and not is_words(table.cells[gear], options) and not any(map(_could_be_value, headings)):
-        gear, headings = None, [h for h in table.cells if h in headings or h == gear]  # a gear called `fleet`
-    layout = lay_out(table, series, gear, options)
-    value = _value_heading(table, headings, options, default) if gear else None
-    mark = decimal_mark(table, headings, options)
+def read_columns(table: Table, keys: Keys, options: Options) -> tuple[Layout, dict[str, Column], list[str]]:
+    """The layout, the columns of numbers, and the headings of the columns of text."""
+    labels = (table.year, keys.series, keys.gear, *keys.parts)
+    found = meanings([h for h in table.cells if h not in labels or h == table.year], options.holds == "index")
+    del found[table.year]
+    words = [h for h, each in found.items() if _is_text(table, h, each, options)]
+    found = {
+        h: replace(each, kind="name") if each.kind == "gear label" else each for h, each in found.items()
+    }
+    found = {h: each for h, each in found.items() if h not in words}
+    weighty = [
+        h for h, each in found.items() if each.kind not in (*OTHER, *LABELS) and each.detail not in DATES
+    ]
+    mark = decimal_mark(table, [h for h in weighty if not _named(h, options.ignore)], options)
     if mark == ",":
         table.notes.append(f"The decimal mark of {table.name} is a comma.")
+    read = {
+        h: numbers(table, h, mark, options, percent=each.kind == "p_obs" or each.detail == "cv")
+        for h, each in found.items()
+    }
+    dates = {
+        h: _dates(table, h, each, read[h][0])
+        for h, each in found.items()
+        if each.detail in DATES and each.owner in found and not _named(h, options.ignore)
+    }
+    own = dict(_own_times(table, found, dates, read))
+    if any(each.part and each.kind in ("name", *CATCHES) for each in found.values()) and not keys.parts:
+        options = replace(options, per_year=None)  # the rows are years, though the columns be quarters
+    layout = lay_out(table, keys, own, options)
+    for heading, each in found.items():
+        if each.owner in layout.own_places:
+            layout.own_places[heading] = layout.own_places[each.owner]
+    for heading, values in dates.items():
+        if (shares := _shares(layout, heading, found[heading], values)) is None:
+            found[heading] = replace(found[heading], owner=None)
+        else:
+            read[heading] = shares, None
     columns: dict[str, Column] = {}
-    for heading in headings:
-        role, certain = _role(heading, options, default)
-        values = numbers(table, heading, mark, options, percent=role == "p_obs")
-        if heading == value:
-            for code, label in enumerate(layout.gears):
-                role, certain = _role(label, options, default)
-                rows = layout.gear_codes == code
-                _check_range(table, heading, role, np.where(rows, values, np.nan))
-                _add(table, columns, label, Column(role, layout.spread(values, rows), certain))
-            table.notes.append(f"Long table: '{heading}' by '{gear}'. Where there is no row, it is missing.")
-        else:
-            role = "unused" if gear and role == "catch" else role
-            _check_range(table, heading, role, values)
-            for name, grid in _spread(layout, heading, values).items():
-                _add(table, columns, name, Column(role, grid, certain))
-        del table.cells[heading]  # a large table is not held twice
-    return layout, columns
+    for name, heading, each, rows, label in _split(layout, found, read, keys, options):
+        values, fault = read[heading]
+        places = layout.own_places.get(heading, layout.places)
+        if own and not each.detail and (undated := (places < 0) & ~np.isnan(values)).any():
+            fault = fault or table.error(heading, undated, "there is a value, but its year is missing.")
+        grid = layout.spread(values, rows, heading)
+        _add(table, columns, name, Column(each, grid, heading, rows, fault, label))
+    return layout, columns, words
 
 
-def _only(table: Table, role: str) -> str | None:
-    found = [heading for heading in table.cells if names.role(heading) == role and heading != table.year]
-    exact = [heading for heading in found if names.bare(heading) == role]
-    if len(exact or found) > 1:
-        raise InputError(
-            f"{table.name}: each of {', '.join(found)} could name the {role}. Call one '{role}'."
+def _named(heading: str, given: tuple[str | None, ...]) -> bool:
+    return any(names.match(name, [declared(heading)[1]]) for name in given if name)
+
+
+def _is_text(table: Table, heading: str, each: Meaning, options: Options) -> bool:
+    column = table.cells[heading]
+    if column.dtype.kind in "fiu" or each.stated or _named(heading, options.gears):
+        return False
+    if each.kind == "total" and table.cells.shape[1] > 2:  # in a workbook that no program has calculated
+        return bool(texts(column).str.startswith("=").sum() == len(column)) or is_words(column, options)
+    if each.detail in DATES and each.owner:
+        return False
+    return (each.kind not in _NEEDED or bool(each.detail) or each.symbol) and is_words(column, options)
+
+
+def _dates(table: Table, heading: str, each: Meaning, values: Array) -> Array:
+    """Times in years, or as shares of a year; NaN where a cell is neither."""
+    if np.isnan(values).all() and table.cells[heading].dtype.kind not in "fiu":
+        codes, distinct = pd.factorize(table.cells[heading], use_na_sentinel=False)
+        if each.detail == "time":
+            return exact_times(list(distinct))[codes]
+        values = np.array([part_number(cell) or np.nan for cell in distinct])[codes]
+    if each.detail in _PARTS:
+        return (
+            np.where(values <= _PARTS[each.detail], values - 0.5 * (values % 1 == 0), np.nan)
+            / _PARTS[each.detail]
         )
-    return next(iter(exact or found), None)
+    return values
 
 
-def _numeric_headings(
-    table: Table, options: Options, default: str, skip: tuple[str | None, ...]
-) -> list[str]:
-    kept, ignored = [], []
-    for heading in table.cells:
-        if heading == table.year or heading in skip or names.role(heading) == "part":
+def _own_times(
+    table: Table, found: Mapping[str, Meaning], dates: Mapping[str, Array], read: Mapping[str, Any]
+) -> Iterator[tuple[str, tuple[str, Array]]]:
+    """For each column whose values belong at times that another gives by name: that column, and those times."""
+    for heading, years in dates.items():
+        each = found[heading]
+        assert each.owner is not None
+        given = ~np.isnan(read[each.owner][0])
+        if (each.heads or each.stem) and np.any(years[given] > _PARTS["day"]) and _varies(years[given]):
+            if (wrong := given & ((years <= _PARTS["day"]) | (years >= 10_000))).any():
+                raise table.error(heading, wrong, f"this is not a year, so it cannot date '{each.owner}'.")
+            yield each.owner, (heading, np.where(given, years, np.nan))
+
+
+def _varies(years: Array) -> bool:
+    return len(years) == 1 or bool(np.nanmin(years) < np.nanmax(years))
+
+
+def _shares(layout: Layout, heading: str, each: Meaning, dates: Array) -> Array | None:
+    """For each row, the share of its period that had passed; None if the column does not say."""
+    given, per_year = ~np.isnan(dates), layout.times.per_year
+    if not given.any():
+        return None
+    if np.all((dates[given] >= 0) & (dates[given] <= 1)):
+        return dates if per_year == 1 else dates * per_year % 1
+    steps, shares = in_periods(np.clip(dates, 0, 10_000), per_year)
+    if each.owner not in layout.own_places and np.any(steps[given] != layout.times.steps[given]):
+        return None
+    return shares if is_snapshot(heading) or np.any(shares > 0) else np.full(len(dates), np.nan)
+
+
+def _split(
+    layout: Layout, found: dict[str, Meaning], read: Mapping[str, Any], keys: Keys, options: Options
+) -> Iterator[tuple[str, str, Meaning, Any, str | None]]:
+    """Each column's name, heading, meaning, rows and gear. A long table's headings give a column for each gear."""
+    if keys.gear is None:
+        yield from ((heading, heading, each, None, None) for heading, each in found.items())
+        return
+    values = _value_headings(layout.table, found, keys.gear, options)
+    layout.table.notes.append(
+        f"Long table: '{values[0]}' by '{keys.gear}'. Where there is no row, it is missing."
+    )
+    split = [
+        h for h, each in found.items() if h in values or not (each.owner or _agrees(layout, h, read[h][0]))
+    ]
+    labels = meanings(layout.gears, options.holds == "index")
+    plain = any(each.kind in CATCHES for each in labels.values())  # the labels name quantities, not gears
+
+    def name(heading: str, label: str) -> str:
+        return label if [heading] == values else f"{heading}_{label}"
+
+    for heading, each in found.items():
+        if heading not in split and each.owner not in split:
+            yield heading, heading, each, None, None
             continue
-        role, certain = _role(heading, options, default)
-        needed = certain or role in ("index", "p_obs") or (role == "catch" and names.says_catch(heading))
-        aside = names.role(heading) in ("remark", "time", "series", "gear")
-        if names.says_total(heading) and table.cells.shape[1] > 2 and _is_formulas(table, heading):
-            aside = True
-        if (aside and not certain) or (not needed and is_words(table.cells[heading], options)):
-            ignored.append(heading)
-        else:
-            kept.append(heading)
-    if ignored:
-        table.notes.append(f"Left out of {table.name}, as text or labels: {', '.join(ignored)}.")
-    return kept
+        for code, label in enumerate(layout.gears):
+            rows, own = layout.gear_codes == code, labels[label]
+            if heading not in values and np.isnan(read[heading][0][rows]).all():
+                continue
+            its = replace(each, stem=(*each.stem, label), owner=each.owner and name(each.owner, label))
+            if heading in values:
+                kind = each.kind if each.kind in (*CATCHES, "index") else options.holds
+                its = replace(its, kind=kind, fleet=True, symbol=False)
+                speaks = own.kind in ("index", "source", "p_obs", "total") and not own.symbol
+                if [heading] == values and (plain or own.stated or speaks or "effort" in own.heads):
+                    its = own
+            elif each.kind == "name" and not each.detail:
+                its = replace(its, kind="unknown")
+            yield name(heading, label), heading, its, rows, label if heading in values else None
 
 
-def _is_formulas(table: Table, heading: str) -> bool:
-    """As in a workbook that a script wrote, and no spreadsheet program has calculated."""
-    return bool(texts(table.cells[heading]).str.startswith("=").sum() == len(table.cells))
+def _value_headings(table: Table, found: Mapping[str, Meaning], gear: str, options: Options) -> list[str]:
+    """The columns that hold a long table's catch, or its indices in a file of those."""
+    spoken_for = (*options.ignore, *([options.source, *options.indices] if options.holds == "catch" else []))
+    plain = {h: each for h, each in found.items() if not each.detail and not _named(h, spoken_for)}
+    if stated := [h for h in plain if _named(h, options.gears)]:
+        return stated
+    for kinds in (
+        CATCHES if options.holds == "catch" else ("index",),
+        ("amount", "total", "biomass"),
+        ("name",),
+    ):
+        values = [h for h, each in plain.items() if each.kind in kinds]
+        if len(values) == 1 or (values and kinds[0] in ("catch", "index")):
+            return values
+        if values:
+            break
+    raise InputError(
+        f"{table.name} has a row for each {gear}, so it needs one column called '{options.holds}'. "
+        f"Its columns of numbers are: {', '.join(found) or 'none'}. Leave the others out with --ignore NAME, "
+        f"or give {names.flags('--ignore', [gear])} if the rows are not by gear."
+    )
 
 
-def _role(heading: str, options: Options, default: str) -> tuple[str, bool]:
-    stated, name = names.declared(heading)
-    if any(names.match(gear, [name]) for gear in options.gears):
-        return "catch", True
-    role = names.role(heading)
-    if role in ("catch", "gear", "remark", "time", "series") and not stated:
-        wanted = any(names.match(each, [name]) for each in (*options.indices, options.source) if each)
-        role = "unused" if wanted and default == "catch" else default
-    if role == "catch" and options.gears:
-        role = "unused"
-    return role, stated is not None
-
-
-def _could_be_value(heading: str) -> bool:
-    words = {"value", "tonnes", "weight", "amount", "quantity"}
-    return names.says_catch(heading) or names.role(heading) == "index" or names.bare(heading) in words
-
-
-def _value_heading(table: Table, headings: list[str], options: Options, default: str) -> str:
-    """The column that holds a long table's catch, or its index in a file of indices."""
-    asked = {names.match(name, headings) for name in (*options.indices, options.source) if name}
-    plain = [h for h in headings if names.role(h) in ("catch", default) and h not in asked]
-    found = [heading for heading in plain if _could_be_value(heading)] or plain
-    if len(found) != 1:
-        raise InputError(
-            f"{table.name} has a row for each gear, so it needs one column called '{default}'. "
-            f"Its columns of numbers are: {', '.join(headings) or 'none'}."
-        )
-    return found[0]
-
-
-def _spread(layout: Layout, heading: str, values: Array) -> dict[str, Array]:
-    """One array; or one a gear, where a long table's rows for a period do not agree."""
-    if layout.gear_codes is None:
-        return {heading: layout.spread(values)}
-    given = ~np.isnan(values)
-    grid = layout.spread(values, given)
-    if np.array_equal(grid.reshape(-1)[layout.places[given]], values[given]):
-        return {heading: grid}
-    rows = {gear: given & (layout.gear_codes == code) for code, gear in enumerate(layout.gears)}
-    return {f"{heading}_{gear}": layout.spread(values, at) for gear, at in rows.items() if at.any()}
+def _agrees(layout: Layout, heading: str, values: Array) -> bool:
+    """Whether a long table's rows for one period all give the same value."""
+    places = layout.own_places.get(heading, layout.places)
+    given = ~np.isnan(values) & (places >= 0)
+    return np.array_equal(layout.spread(values, given, heading).reshape(-1)[places[given]], values[given])
 
 
 def _add(table: Table, columns: dict[str, Column], heading: str, column: Column) -> None:
-    name = names.declared(heading)[1]
+    stated, name = declared(heading)
+    if stated not in (None, "catch", "index", "unused"):
+        name = heading
     if name in columns and name in ("source", "p_obs", "effort"):  # beside `index:source`, say
-        if column.certain:
+        if stated:
             columns[f"{name} (itself)"] = columns.pop(name)
         else:
             name += " (itself)"
     if name in columns:
         raise InputError(f"{table.name}: two columns are called '{name}'. Give each a name of its own.")
     columns[name] = column
-
-
-def _check_range(table: Table, heading: str, role: str, values: Array) -> None:
-    if role == "unused":
-        return
-    wrong = (values <= 0) | (values >= 1) if role == "p_obs" else values < 0
-    if wrong.any():
-        value = values[wrong.argmax()]
-        problem = f"{role} cannot be negative, but is {value:g}."
-        if role == "p_obs":
-            problem = (
-                f"the local share must be above 0 and below 1, as its logit is fitted, but is {value:g}."
-            )
-        advice = f" If that stands for a missing value, give --missing={value:g}." if value < 0 else ""
-        raise table.error(heading, table.cells.index[wrong.argmax()], problem + advice)

@@ -11,8 +11,20 @@ import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
 from lab.data import names
+from lab.data.headings import LABELS, meaning, year_heading
 from lab.data.options import MAX_COLUMNS, MAX_ROWS, Options, check_limit
-from lab.data.table import HEADER_WITHIN, TEXT, Table, find_header, heading, no_years, padded, tidy, turned
+from lab.data.table import (
+    HEADER_WITHIN,
+    OVERFLOW,
+    TEXT,
+    Table,
+    find_header,
+    heading,
+    no_years,
+    padded,
+    tidy,
+    turned,
+)
 from lab.errors import InputError
 
 _DELIMITERS = ("\t", ";", ",", "|", " ")
@@ -21,9 +33,10 @@ _CHUNK = 50_000  # rows held as Python strings at one time
 
 def read_delimited(path: Path, encoding: str, start: list[str], options: Options) -> Table:
     """`start` holds the file's first lines."""
+    tried = []
     try:
         for delimiter in _DELIMITERS:
-            rows = list(islice(_split(start, delimiter), HEADER_WITHIN))
+            tried.append(rows := list(islice(_split(start, delimiter), HEADER_WITHIN)))
             if (header := find_header(rows, options)) is None:
                 continue
             if (cells := _turned(start, delimiter, header)) is None:
@@ -31,11 +44,12 @@ def read_delimited(path: Path, encoding: str, start: list[str], options: Options
                 check_limit(path.name, _count_lines(path), MAX_ROWS, "rows")
                 mark = options.decimal or _evident_mark(start, delimiter)
                 if header == 0 and encoding.startswith("utf-8") and mark and delimiter not in (" ", mark):
-                    cells = _read_clean(path, rows[0], delimiter, mark)
+                    cells = _read_clean(path, rows[0], delimiter, mark, options)
             if cells is not None:
                 return tidy(path.name, cells, options, delimiter)
             table = tidy(path.name, _read_any(path, encoding, delimiter, header), options, delimiter)
-            if len(short := table.cells.index[table.cells.iloc[:, -1].isna()]):
+            named = [text for text in table.cells if meaning(text).kind != "unnamed"]
+            if len(short := table.cells.index[table.cells[named[-1]].isna()]):
                 table.notes.append(
                     f"{len(short)} rows of {path.name} end early, the first being row {short[0]}. "
                     "Their last values are missing."
@@ -46,7 +60,8 @@ def read_delimited(path: Path, encoding: str, start: list[str], options: Options
                 return tidy(path.name, cells, options, delimiter)
     except csv.Error as error:
         raise InputError(f"{path.name} is not a table: {error}. Is a quotation mark left open?") from None
-    raise no_years(path.name, next(line for line in start if line.strip()), options)
+    widest = max(tried, key=lambda rows: sum(map(len, rows)))
+    raise no_years(path.name, widest, options)
 
 
 def _split(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
@@ -76,9 +91,14 @@ def _evident_mark(lines: list[str], delimiter: str) -> str | None:
     return found[1] if found else None
 
 
-def _read_clean(path: Path, headings: list[str], delimiter: str, mark: str) -> pd.DataFrame | None:
+def _read_clean(
+    path: Path, headings: list[str], delimiter: str, mark: str, options: Options
+) -> pd.DataFrame | None:
     """The quick way, for a file of plain numbers and labels. None if it holds anything else."""
-    labels = [names.role(heading(text)) in ("series", "gear") for text in headings]
+    labels = [
+        meaning(text).kind in LABELS or bool(options.stock and names.match(options.stock, [text]))
+        for text in map(heading, headings)
+    ]
     types = {str(place): pa.string() if label else pa.float64() for place, label in enumerate(labels)}
     try:
         columns = arrow_csv.read_csv(
@@ -104,19 +124,25 @@ def _read_any(path: Path, encoding: str, delimiter: str, header: int) -> pd.Data
         chunks = [pd.DataFrame(dtype=TEXT)]
         first = header + 2
         while chunk := list(islice(rows, _CHUNK)):
-            if first == header + 2 and _has_row_names(chunk, len(headings)):
+            if first == header + 2 and _has_row_names(chunk, headings):
                 headings = ["", *headings]
             _check_widths(path.name, chunk, first, len(headings), delimiter)
             chunks.append(padded(chunk, first, TEXT))
             first += len(chunk)
     cells = pd.concat(chunks[1:] or chunks)
     width = max(cells.shape[1], len(headings))
-    return cells.reindex(columns=range(width)).set_axis([*headings, *[""] * width][:width], axis=1)
+    return cells.reindex(columns=range(width)).set_axis([*headings, *[OVERFLOW] * width][:width], axis=1)
 
 
-def _has_row_names(rows: list[list[str]], width: int) -> bool:
-    """R's write.table numbers the rows, and gives that column no place among the headings."""
-    return all(len(row) == width + 1 and row[0] == str(n) for n, row in enumerate(filter(None, rows), 1))
+def _has_row_names(rows: list[list[str]], headings: list[str]) -> bool:
+    """R's write.table gives the rows' names, which are numbers or years, no place among the headings."""
+    named = [row for row in rows if row]
+    if not named or not all(
+        len(row) == len(headings) + 1 and re.fullmatch(r"[0-9]{1,9}", row[0]) for row in named
+    ):
+        return False
+    counted = all(row[0] == str(n) for n, row in enumerate(named, 1))
+    return counted or year_heading(map(heading, headings), None) is None
 
 
 def _check_widths(name: str, rows: list[list[str]], first: int, width: int, delimiter: str) -> None:

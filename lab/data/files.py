@@ -6,10 +6,10 @@ from tempfile import TemporaryDirectory
 
 import pandas as pd
 
-from lab.data import names
 from lab.data.assemble import assemble
 from lab.data.dataset import Dataset
 from lab.data.delimited import read_delimited
+from lab.data.headings import year_heading
 from lab.data.options import MAX_BYTES, Options, check_limit
 from lab.data.table import heading, tidy
 from lab.data.text import find_encoding, first_lines
@@ -25,21 +25,21 @@ _UNREAD = {
 }
 
 
-def read_file(path: Path, options: Options, *, indices_only: bool = False) -> Dataset:
+def read_file(path: Path, options: Options) -> Dataset:
     try:
         if path.is_fifo():  # a pipe can be read only once
             with TemporaryDirectory() as folder, path.open("rb") as pipe:
                 with (copy := Path(folder, path.name)).open("wb") as file:
                     shutil.copyfileobj(pipe, file)
-                return _read(copy, options, indices_only)
+                return _read(copy, options)
         if not path.is_file():
             raise InputError(f"{path} is {'a folder, ' if path.is_dir() else ''}not a file.")
-        return _read(path, options, indices_only)
+        return _read(path, options)
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror or error}.") from None
 
 
-def _read(path: Path, options: Options, indices_only: bool) -> Dataset:
+def _read(path: Path, options: Options) -> Dataset:
     check_limit(path.name, path.stat().st_size, MAX_BYTES, "bytes")
     with path.open("rb") as file:
         magic = file.read(4)
@@ -47,29 +47,29 @@ def _read(path: Path, options: Options, indices_only: bool) -> Dataset:
         if magic.startswith(mark):
             raise InputError(f"{path.name} is {kind}. Save the table as plain CSV or xlsx.")
     if magic == b"PK\x03\x04":
-        return assemble(read_workbook(path, options), path.stem, options, indices_only=indices_only)
+        return assemble(read_workbook(path, options), path.stem, options)
     encoding, notes = find_encoding(path, options.encoding)
     start = first_lines(path, encoding)
     if not any(line.strip() for line in start):
         raise InputError(f"{path.name} is empty.")
     if is_xssa(start):
-        return read_xssa(path, encoding, options, indices_only=indices_only)
+        return read_xssa(path, encoding, options)
     table = read_delimited(path, encoding, start, options)
-    return assemble(table, path.stem, options, indices_only=indices_only).noted(*notes)
+    return assemble(table, path.stem, options).noted(*notes)
 
 
-def read_frame(frame: pd.DataFrame, options: Options, *, indices_only: bool = False) -> Dataset:
+def read_frame(frame: pd.DataFrame, options: Options) -> Dataset:
     if frame.columns.nlevels > 1:
         frame = frame.set_axis([" ".join(map(str, levels)).strip() for levels in frame.columns], axis=1)
     labels = [name for name in frame.index.names if name is not None and name not in frame.columns]
     if labels:
         frame = frame.reset_index(labels)
-    elif names.year_heading(map(heading, frame.columns), options.year) is None and _has_years(frame.index):
+    elif year_heading(map(heading, frame.columns), options.year) is None and _has_years(frame.index):
         frame = frame.rename_axis("year").reset_index()
     if not frame.index.is_unique or frame.index.nlevels > 1:
         frame = frame.reset_index(drop=True)
-    name = "indices" if indices_only else "data"
-    return assemble(tidy("the DataFrame", frame, options), name, options, indices_only=indices_only)
+    name = "indices" if options.holds == "index" else "data"
+    return assemble(tidy("the DataFrame", frame, options), name, options)
 
 
 def _has_years(index: pd.Index) -> bool:

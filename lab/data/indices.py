@@ -2,11 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from lab.data import names
-from lab.data.dataset import Array, Dataset
+from lab.data.dataset import BY_NAME, Array, Dataset
 from lab.data.periods import extent, recut, steps_of
 from lab.errors import InputError
 
@@ -18,11 +19,11 @@ def join(data: Dataset, other: Dataset) -> tuple[Dataset, list[str]]:
             f"The indices in {other.name} have {1 / other.dt:g} periods a year, and the catch has "
             f"{1 / data.dt:g}. Give the indices the time step of the catch."
         )
-    if not other.indices and other.source is None and other.p_obs is None:
+    if not other.observations():
         raise InputError(f"{other.name} has no column that could be an index.")
     if data.dt < 1 and not np.any(other.years[np.any(np.isfinite(other.observations()), axis=0)] % 1):
         other = other.noted(f"Each value in {other.name} was put in the first period of its year.")
-    other = other.take(_partners(data, other))
+    data, other = _paired(data, other)
     given = np.any([~np.isnan(values) for values in other.observations()], axis=0)
     steps = steps_of(other.years, data.dt)
     first, last = extent(data)
@@ -34,36 +35,58 @@ def join(data: Dataset, other: Dataset) -> tuple[Dataset, list[str]]:
     first = np.minimum(first, np.where(given, steps, first[:, None]).min(axis=1))
     last = np.maximum(last, np.where(given, steps, last[:, None]).max(axis=1))
     data = recut(data, first, last)
-    rows = np.nonzero(given)[0]
+    other = aligned(data, other)
+    taken = {*data.gears, *data.indices, *data.unused, *data.columns}
+    own = {
+        name: f"{other.name}_{name}" if name in taken else name
+        for name in (*other.columns, *other.indices, *other.unused)
+    }
+    other = replace(other, unused={**other.indices, **other.unused})
+    arrays: dict[str, Any] = {
+        key: {**getattr(data, key), **{own.get(name, name): v for name, v in getattr(other, key).items()}}
+        for key in BY_NAME
+        if key != "indices"
+    }
+    for role in ("source", "p_obs", "effort", "effort_sd_factor"):
+        arrays[role] = getattr(
+            other if getattr(data, role.removesuffix("_sd_factor")) is None else data, role
+        )
+    columns = {own[name]: said for name, said in other.columns.items() if said[0] not in ("years", "stocks")}
+    data = replace(data, columns={**data.columns, **columns}, **arrays)
+    return data.noted(*other.notes), [own[name] for name in other.indices]
+
+
+def aligned(data: Dataset, other: Dataset) -> Dataset:
+    """`other` at the series and periods of `data`, and nowhere else."""
+    other = _paired(data, other)[1]
+    at = steps_of(other.years, data.dt) - extent(data)[0][:, None]
+    inside = np.isfinite(other.years) & (at >= 0) & (at < data.periods[:, None])
+    rows = np.nonzero(inside)[0]
 
     def moved(values: Array) -> Array:
-        grid = np.full(data.years.shape, np.nan)
-        grid[rows, steps[given] - first[rows]] = values[given]
+        grid = np.full((*data.years.shape, *values.shape[2:]), np.nan)
+        grid[rows, at[inside]] = values[inside]
         return grid
 
-    unused, added = dict(data.unused), []
-    for name, values in {**other.indices, **other.unused}.items():
-        taken = {*data.gears, *data.indices, *unused}
-        unused[own := f"{other.name}_{name}" if name in taken else name] = moved(values)
-        added += [own] if name in other.indices else []
-    data = replace(data, unused=unused)
-    for role in ("source", "p_obs", "effort"):
-        if getattr(other, role) is not None and getattr(data, role) is None:
-            data = replace(data, **{role: moved(getattr(other, role))})  # type: ignore[arg-type]
-    return data.noted(*other.notes), added
+    return replace(other.mapped(moved), years=data.years)
 
 
-def _partners(data: Dataset, other: Dataset) -> list[int]:
-    """For each series, the position of its indices. A file without a `series` column serves them all."""
-    if other.series == (other.name,):
-        return [0] * len(data)
+def _paired(data: Dataset, other: Dataset) -> tuple[Dataset, Dataset]:
+    """Both with the same series. A file without a column of stocks serves them all."""
+    if other.series == (other.name,) or (len(data) == len(other) == 1 and data.series == (data.name,)):
+        return data, replace(other.take([0] * len(data)), series=data.series)
     places = {str(label): place for place, label in enumerate(other.series)}
-    if len(data) == len(other) == 1 and data.series == (data.name,):
-        return [0]
-    for label in data.series:
-        if str(label) not in places:
-            raise InputError(f"{other.name} has no rows for series '{label}'.")
-    return [places[str(label)] for label in data.series]
+    faults = {
+        label: f"{other.name} has no rows for series '{label}'."
+        for label in data.series
+        if str(label) not in places
+    }
+    if 2 * len(faults) >= len(data):  # the labels of the two files do not agree
+        raise InputError(f"{next(iter(faults.values()))} Its first are: {', '.join(list(places)[:5])}.")
+    refused = {str(label): fault for label, fault in other.refused.items()}
+    faults |= {label: refused[str(label)] for label in data.series if str(label) in refused}
+    other = replace(other.take([places.get(str(label), 0) for label in data.series]), series=data.series)
+    return (data.without(faults), other.without(faults)) if faults else (data, other)
 
 
 def choose(data: Dataset, wanted: Sequence[str] | None, source: str | None) -> Dataset:
@@ -94,9 +117,10 @@ def choose(data: Dataset, wanted: Sequence[str] | None, source: str | None) -> D
             data = data.noted(
                 f"Index '{name}' is zero in {zeros} periods. Zero has no log: they are missing."
             )
-        if np.isnan(values).all() and (wanted is not None or zeros):
+        if (wanted is not None or zeros) and np.isnan(values).all():
             raise InputError(
-                f"Column '{name}' of {data.name} cannot be an index: it has no value above zero."
+                f"Column '{name}' of {data.name} cannot be an index: it has no value above zero. "
+                f"Leave it out with {names.flags('--ignore', [name])}."
             )
         indices[name] = values
     return replace(data, indices=indices, unused={k: v for k, v in pool.items() if k not in indices})

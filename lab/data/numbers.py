@@ -1,6 +1,7 @@
 """Turns cells into numbers, however they were spelt."""
 
 import re
+import shlex
 from collections.abc import Iterable
 from contextlib import suppress
 
@@ -8,14 +9,16 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from lab.data import names
 from lab.data.dataset import Array
 from lab.data.options import Options
-from lab.data.table import Table, is_number, texts
+from lab.data.table import RowError, Table, is_number, texts
+from lab.errors import InputError
 
 MISSING = (
     *("na", "n/a", "n.a.", "n.a", "#n/a", "#na", "<na>", "nan", "-nan", "null", "(null)", "none", "missing"),
     *("nd", "n.d.", "n/d", "no data", "unknown", "\\n", "?", ".", "..", "...", "\u2026", ":"),
-    *("-", "--", "---", "\u2013", "\u2014"),
+    *("-", "--", "---", "_", "__", "\u2013", "\u2014"),
 )
 _SPACES = " \u00a0\u202f\u2009'\u2019"  # and the other marks that can only group thousands
 _EITHER = r"[-+]?[1-9]\d{0,2}[.,]\d{3}"
@@ -69,16 +72,17 @@ def decimal_mark(table: Table, headings: Iterable[str], options: Options) -> str
     if table.delimiter == ",":
         table.notes.append(f"Commas in numbers such as {cell} mark thousands; if not, give --decimal ','.")
         return "."
-    raise table.error(
-        heading,
-        row,
-        f"'{cell}' could be {re.sub('[.,]', '', cell)} or {cell.replace(',', '.')}. "
-        "Name the decimal mark with --decimal '.' or --decimal ','.",
+    raise InputError(
+        f"{table.name}, column '{heading}', row {row}: '{cell}' could be {re.sub('[.,]', '', cell)} or "
+        f"{cell.replace(',', '.')}. Name the decimal mark with --decimal '.' or --decimal ','."
     )
 
 
-def numbers(table: Table, heading: str, mark: str, options: Options, *, percent: bool = False) -> Array:
-    column = table.cells[heading]
+def numbers(
+    table: Table, heading: str, mark: str, options: Options, *, percent: bool = False
+) -> tuple[Array, RowError | None]:
+    """The column's values, and the fault of any cells that are not finite numbers. Those are NaN."""
+    column, fault = table.cells[heading], None
     if column.dtype.kind in "fiu":
         values = column.to_numpy(dtype=np.float64, na_value=np.nan)
     else:
@@ -86,26 +90,35 @@ def numbers(table: Table, heading: str, mark: str, options: Options, *, percent:
         if not isinstance(column.dtype, pd.StringDtype):
             values[:] = [cell if is_number(cell) else np.nan for cell in column]
         text = spelt(column, options)
-        values[column.index.get_indexer(text.index)] = _parse(table, heading, text, mark, percent)
+        digits = text.str.rstrip("% ") if percent else text
+        sound = digits.str.fullmatch(_pattern(mark)).to_numpy(dtype=bool)
+        if not sound.all():
+            wrong = column.index.isin(text.index[~sound])
+            fault = table.error(
+                heading, wrong, lambda at: _not_a_number(text[column.index[at]], heading, mark)
+            )
+        plain = (
+            digits[sound].str.replace(f"[^-+0-9eE{mark}]", "", regex=True).str.replace(",", ".", regex=False)
+        )
+        parsed = pa.array(plain).cast(pa.float64()).to_numpy(zero_copy_only=False)
+        hundredths = text[sound].str.endswith("%").to_numpy(dtype=bool)
+        values[column.index.get_indexer(plain.index)] = np.where(hundredths, parsed / 100, parsed)
     for word in options.missing:
         with suppress(ValueError):
             values = np.where(values == float(word), np.nan, values)
     if (infinite := np.isinf(values)).any():
-        raise table.error(heading, column.index[infinite.argmax()], "the value is infinite.")
-    return values
+        fault = fault or table.error(heading, infinite, "the value is infinite.")
+        values = np.where(infinite, np.nan, values)
+    return values, fault
 
 
-def _parse(table: Table, heading: str, text: pd.Series, mark: str, percent: bool) -> Array:
-    hundredths = text.str.endswith("%").to_numpy(dtype=bool) & percent
-    digits = text.str.rstrip("% ") if percent else text
-    if not (sound := digits.str.fullmatch(_pattern(mark))).all():
-        row, cell = next(iter(text[~sound].items()))
-        advice = f"If it stands for a missing value, give --missing '{cell[:40]}'."
-        if cell.startswith("="):
-            advice = "The formula has no stored result: open the file in a spreadsheet program and save it."
-        elif re.fullmatch(_pattern("," if mark == "." else "."), cell):
-            advice = f"The decimal mark of this table was taken to be '{mark}' (see --decimal)."
-        raise table.error(heading, row, f"{cell[:40]!r} is not a number. {advice}")
-    plain = digits.str.replace(f"[^-+0-9eE{mark}]", "", regex=True).str.replace(",", ".", regex=False)
-    values = pa.array(plain).cast(pa.float64()).to_numpy(zero_copy_only=False)
-    return np.where(hundredths, values / 100, values)
+def _not_a_number(cell: str, heading: str, mark: str) -> str:
+    advice = (
+        f"If it stands for a missing value, give --missing={shlex.quote(cell[:40])}. "
+        f"To leave the column out, give {names.flags('--ignore', [heading])}."
+    )
+    if cell.startswith("="):
+        advice = "The formula has no stored result: open the file in a spreadsheet program and save it."
+    elif re.fullmatch(_pattern("," if mark == "." else "."), cell):
+        advice = f"The decimal mark of this table was taken to be '{mark}' (see --decimal)."
+    return f"{cell[:40]!r} is not a number. {advice}"

@@ -30,6 +30,11 @@ class Options:
     missing: tuple[str, ...] = ()
     first_year: int | None = None
     per_year: int | None = None
+    stock: str | None = None
+    ignore: tuple[str, ...] = ()
+    own_indices: bool = True  # whether a table's indices are fitted without being named
+    holds: str = "catch"  # or "index": what a column is whose heading says nothing
+    as_they_are: bool = False  # every column is kept as an unused one: the file holds SEs
     least_per_year: int = 1  # of the catch, so that a sparse index keeps its place within the year
 
     def __post_init__(self) -> None:

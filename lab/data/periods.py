@@ -1,10 +1,11 @@
 """Moves a dataset's arrays from one span of periods to another."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from lab.data.dataset import Array, Dataset
+from lab.data.dataset import BY_NAME, Array, Dataset
 from lab.data.layout import calendar
 from lab.data.times import Steps
 
@@ -36,3 +37,24 @@ def recut(data: Dataset, first: Steps, last: Steps) -> Dataset:
         return grid
 
     return replace(data.mapped(moved), years=years)
+
+
+def subdivided(data: Dataset, catch: Array) -> Dataset:
+    """Annual `data` with this finer catch. Any other value goes to the period of its date, or else to the first."""
+    per_year = catch.shape[1] // data.years.shape[1]
+    part = np.tile(np.arange(per_year), data.years.shape[1])
+    finer = data.mapped(lambda values: np.repeat(values, per_year, axis=1))
+    when = {name: shares * per_year for name, shares in finer.index_time.items()}
+    at = {name: np.minimum(np.floor(np.nan_to_num(time)), per_year - 1) for name, time in when.items()}
+    finer = replace(finer, index_time={name: time - at[name] for name, time in when.items()})
+    placed: dict[str, Any] = {
+        key: {name: np.where(part == at.get(name, 0), v, np.nan) for name, v in getattr(finer, key).items()}
+        for key in BY_NAME
+    }
+    placed["p_obs"] = None if finer.p_obs is None else np.where(part == 0, finer.p_obs, np.nan)
+    finer = replace(finer, years=finer.years + part / per_year, catch=catch, dt=1 / per_year, **placed)
+    if undated := [name for name in data.indices if name not in when]:
+        finer = finer.noted(f"Each value of {', '.join(undated)} was put in the first period of its year.")
+    if data.effort is not None:
+        finer = finer.noted("The effort is yearly, so it was left out.")
+    return replace(finer, effort=None, effort_sd_factor=None)

@@ -1,7 +1,8 @@
 """Prepares catch series as in appendix A of Sibert (2015). Each step returns a new dataset, with a note."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -41,10 +42,41 @@ def to_annual(data: Dataset, *, biomass: str = "mean") -> Dataset:
         effort=None if whole.effort is None else total(whole.effort),
         p_obs=None if whole.p_obs is None else mean(whole.p_obs),
         dt=1.0,
+        **_annual_details(whole, by_year),
     ).noted(f"Made years of {per_year} periods: the sum of catch and effort, the {biomass} of the indices.")
     if partial := int((np.isnan(annual.catch) & ~np.isnan(mean(whole.catch))).sum()):
         return annual.noted(f"{partial} yearly catches lack a period, and are missing.")
     return annual
+
+
+def _annual_details(data: Dataset, by_year: Callable[[Array], Array]) -> dict[str, Any]:
+    """A year's date is the mean of its values' dates, and its SE that of their sum. Multipliers take the mean."""
+    pool, per_year = {**data.unused, **data.indices}, round(1 / data.dt)
+
+    def mean(values: Array | None) -> Array | None:
+        return None if values is None else _mean(by_year(values), axis=2)
+
+    def date(name: str) -> Array | None:
+        shares = (np.arange(data.years.shape[1]) % per_year + data.index_time[name]) / per_year
+        return mean(np.where(np.isnan(pool[name]), np.nan, shares))
+
+    return {
+        "index_se": {n: _se_of_sum(by_year(pool[n]), by_year(se), 2) for n, se in data.index_se.items()},
+        "index_time": {name: date(name) for name in data.index_time},
+        "index_sd_factor": {name: mean(values) for name, values in data.index_sd_factor.items()},
+        "catch_se": None
+        if data.catch_se is None
+        else _se_of_sum(by_year(data.catch), by_year(data.catch_se), 2),
+        "catch_sd_factor": mean(data.catch_sd_factor),
+        "effort_sd_factor": mean(data.effort_sd_factor),
+    }
+
+
+def _se_of_sum(values: Array, se: Array, axis: int) -> Array:
+    """The SE of the log of a sum of independent terms, to first order. It is known only if all of theirs are."""
+    total = np.nansum(values, axis=axis)
+    spread = np.sqrt(np.where(values > 0, (values * se) ** 2, 0).sum(axis=axis))
+    return spread / np.where(total > 0, total, np.nan)
 
 
 def merge_gears(data: Dataset, gears: Sequence[str], *, name: str) -> Dataset:
@@ -61,7 +93,8 @@ def merge_gears(data: Dataset, gears: Sequence[str], *, name: str) -> Dataset:
     note = f"Merged {' + '.join(data.gears[gear] for gear in at)} into '{name}'."
     if partial := int((known.any(axis=2) & ~(begun & going_on).all(axis=2)).sum()):
         note += f" In {partial} periods a gear's record had not begun or had ended, and it added nothing."
-    return _replace_gears(data, at, name, merged).noted(note)
+    se = None if data.catch_se is None else _se_of_sum(catch, data.catch_se[..., at], axis=2)
+    return _replace_gears(data, at, name, merged, se).noted(note)
 
 
 def splice(data: Dataset, first: str, second: str, *, name: str) -> Dataset:
@@ -132,12 +165,19 @@ def _positions(data: Dataset, gears: Sequence[str], least: int = 2) -> list[int]
     return at
 
 
-def _replace_gears(data: Dataset, at: list[int], name: str, values: Array) -> Dataset:
+def _replace_gears(
+    data: Dataset, at: list[int], name: str, values: Array, se: Array | None = None
+) -> Dataset:
     """The new gear stands where the first of the old ones stood, or last."""
     gears = [gear for place, gear in enumerate(data.gears) if place not in at]
     if not name.strip() or name in (*gears, *data.indices, *data.unused):
         raise InputError(f"The new gear needs a name that no other column has, not '{name}'.")
     place = min(at, default=len(gears))
     gears.insert(place, name)
-    catch = np.insert(np.delete(data.catch, at, axis=2), place, values, axis=2)
-    return replace(data, catch=catch, gears=tuple(gears)).described()
+    new = {"catch": values, "catch_se": np.nan if se is None else se, "catch_sd_factor": np.nan}
+    arrays: dict[str, Any] = {
+        key: np.insert(np.delete(old, at, axis=2), place, column, axis=2)
+        for key, column in new.items()
+        if (old := getattr(data, key)) is not None
+    }
+    return replace(data, gears=tuple(gears), **arrays).described()

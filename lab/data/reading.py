@@ -10,9 +10,10 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from lab.data import named, names
-from lab.data.dataset import Dataset
+from lab.data import names, published
+from lab.data.dataset import LEFT_OUT, Dataset
 from lab.data.files import read_file, read_frame
+from lab.data.index_errors import refuse_errors_as_indices, with_errors
 from lab.data.indices import choose, join, trim
 from lab.data.options import MIN_CATCHES, Options
 from lab.errors import InputError, suggestion
@@ -34,15 +35,18 @@ def read(
     missing: str | float | Sequence[str | float] | None = None,
     first_year: int | None = None,
     per_year: int | None = None,
+    index_se: Index | Sequence[Index] | None = None,
+    stock: str | None = None,
+    ignore: str | Sequence[str] | None = None,
 ) -> Dataset:
-    """Reads catch, and what goes with it. The result's `notes` say which column was taken for what.
+    """Reads catch, and what goes with it. `lab.data.role_table` says which column was taken for what.
 
     data: a CSV, TSV, xlsx or XSSA file; `mhi`, `mhi-4gear`, `mhi-quarterly` or `albacore`; a DataFrame;
         or a Dataset, to choose its indices, source or gears again.
     index: a column or region, a file or DataFrame of indices, "none", or a list of these. By default, the
-        columns whose names begin with index, cpue or survey.
+        columns whose headings say that they are indices.
     source: the column or region that supplies immigrants. By default, the column `source`.
-    gears: the columns of catch. By default, all that are nothing else.
+    gears: the columns of catch. By default, the catch by name, or else the columns that can be gears.
     year: the column of years, if it has an unusual name.
     sheet: a workbook's sheet, by name or by number from 1.
     decimal: "." or ",", where the numbers leave it open.
@@ -50,6 +54,9 @@ def read(
     missing: further spellings of a missing value, such as -999.
     first_year: of an XSSA file, which holds no years. By default, 1952.
     per_year: periods a year, where the file leaves it open.
+    index_se: a file or DataFrame of the SEs of the log indices, with a column for each, as JABBA has them.
+    stock: the column that names each row's stock, if it has an unusual name.
+    ignore: columns to leave out.
     """
     asked = _listed(index)
     words = [item for item in asked if isinstance(item, str) and not _is_file(_with_sheet(item)[0])]
@@ -62,26 +69,45 @@ def read(
         indices=tuple(wanted),
         source=source,
         gears=tuple(map(str, _listed(gears))),
-        year=year,
+        year=year or None,
         sheet=sheet,
         decimal=decimal,
         encoding=encoding,
         missing=tuple(str(word).strip() for word in _listed(missing)),
         first_year=first_year,
         per_year=per_year,
+        stock=stock,
+        ignore=tuple(map(str, _listed(ignore))),
+        own_indices=not asked,
     )
-    if isinstance(data, Dataset) and not (asked or source or gears):
+    errors = _listed(index_se)
+    if isinstance(data, Dataset) and not (asked or source or gears or errors or ignore):
         return data
-    dataset = _keep_gears(data if isinstance(data, Dataset) else _load(data, options), options.gears)
+    dataset = data if isinstance(data, Dataset) else _load(data, options)
+    if isinstance(data, Dataset) or not dataset.columns:  # a table's columns have been chosen already
+        dataset = _keep_gears(dataset, options.gears)
     offered = [*dataset.indices]
+    beside = replace(
+        options, gears=(), sheet=None, source=None, holds="index", least_per_year=round(1 / dataset.dt)
+    )
+    files: dict[str, str] = {}
     for table in tables:
-        dataset, added = join(
-            dataset, _load_indices(table, replace(options, least_per_year=round(1 / dataset.dt)))
-        )
+        other = _load_indices(table, replace(beside, own_indices=not none))
+        path = "a DataFrame" if isinstance(table, pd.DataFrame) else os.fspath(table)
+        refuse_errors_as_indices(dataset, other, files, path)
+        dataset, added = join(dataset, other)
+        files |= dict.fromkeys(added, path)
         offered += added
         if not none and not any(names.match(word, added) for word in options.indices):
-            wanted += added
+            wanted += [
+                name for name in added if not any(names.match(each, [name]) for each in options.ignore)
+            ]
     dataset = choose(dataset, wanted if asked else None, source)
+    for table in errors:
+        dataset = with_errors(dataset, _load_indices(table, replace(beside, as_they_are=True, indices=())))
+    if options.ignore:
+        dataset = _leave_out(dataset, options.ignore)
+    offered += [name for name, (role, _) in dataset.columns.items() if role == LEFT_OUT]
     dataset = trim(dataset, [dataset.unused[name] for name in offered if name in dataset.unused])
     if not isinstance(data, Dataset):
         dataset = _check_catch(dataset)
@@ -115,10 +141,10 @@ def _load(data: Any, options: Options) -> Dataset:
     text = os.fspath(data)
     if not _is_file(text):
         if text.lower() == "albacore":
-            return read_file(package_data("albacore.csv"), options).noted(named.ALBACORE_CREDIT)
-        if text.lower() in named.HAWAII:
+            return read_file(package_data("albacore.csv"), options).noted(published.ALBACORE_CREDIT)
+        if text.lower() in published.HAWAII:
             return _hawaii(text.lower())
-        hint = suggestion(text, named.DATASETS).replace("Choose from", "The datasets are")
+        hint = suggestion(text, published.DATASETS).replace("Choose from", "The datasets are")
         if os.path.isdir(text):  # noqa: PTH112 (never raises)
             hint = "It is a folder."
         raise InputError(f"There is no file or dataset called '{text[:200]}'. {hint}")
@@ -126,19 +152,19 @@ def _load(data: Any, options: Options) -> Dataset:
 
 
 def _hawaii(name: str) -> Dataset:
-    known, options = named.HAWAII[name], Options(first_year=1952)
+    known, options = published.HAWAII[name], Options(first_year=1952)
     try:
-        path, notes = named.fetch(known.catch)
+        path, notes = published.fetch(known.catch)
         dataset = read_file(path, options)
         if known.regions:
-            path, more = named.fetch(known.regions)
-            dataset = join(dataset, read_file(path, options, indices_only=True))[0].noted(*more)
+            path, more = published.fetch(known.regions)
+            dataset = join(dataset, read_file(path, replace(options, holds="index")))[0].noted(*more)
     except OSError as error:
         raise InputError(f"Cannot read {error.filename}: {error.strerror}.") from None
     gears = (*known.gears, *dataset.gears[len(known.gears) :])
     if len(gears) != len(dataset.gears):
         raise InputError(f"{path} is not the dataset '{name}', which has {len(known.gears)} gears.")
-    dataset = replace(dataset, name=name, series=(name,), gears=gears).noted(named.HAWAII_CREDIT, *notes)
+    dataset = replace(dataset, name=name, series=(name,), gears=gears).noted(published.HAWAII_CREDIT, *notes)
     if dataset.dt == 1:
         return dataset.noted(
             "The regional biomass is the sum of four quarters: four times the standing biomass."
@@ -147,13 +173,12 @@ def _hawaii(name: str) -> Dataset:
 
 
 def _load_indices(table: Any, options: Options) -> Dataset:
-    options = replace(options, gears=(), sheet=None, indices=(), source=None)
     if isinstance(table, pd.DataFrame):
-        return read_frame(table, options, indices_only=True)
+        return read_frame(table, options)
     if not isinstance(table, str | os.PathLike):
         raise InputError(f"An index must be a name, a file or a DataFrame, not {table!r}.")
     path, sheet = _with_sheet(os.fspath(table))
-    return read_file(Path(path).expanduser(), replace(options, sheet=sheet), indices_only=True)
+    return read_file(Path(path).expanduser(), replace(options, sheet=sheet))
 
 
 def _with_sheet(text: str) -> tuple[str, str | None]:
@@ -167,12 +192,28 @@ def _keep_gears(data: Dataset, gears: Sequence[str]) -> Dataset:
     if not kept or len(kept) == len(data.gears):
         return data
     others = {gear: data.catch[..., at] for at, gear in enumerate(data.gears) if gear not in kept}
+    at = [gear in kept for gear in data.gears]
     return replace(
         data,
-        catch=data.catch[..., [gear in kept for gear in data.gears]],
+        catch=data.catch[..., at],
         gears=tuple(gear for gear in data.gears if gear in kept),
         unused={**data.unused, **others},
+        catch_se=None if data.catch_se is None else data.catch_se[..., at],
+        catch_sd_factor=None if data.catch_sd_factor is None else data.catch_sd_factor[..., at],
     )
+
+
+def _leave_out(data: Dataset, ignore: Sequence[str]) -> Dataset:
+    """Does for a dataset, or an XSSA file, what reading does for a table; and refuses a name that nothing has."""
+    single = [role for role in ("source", "p_obs", "effort") if getattr(data, role) is not None]
+    known = dict.fromkeys([*data.gears, *data.indices, *data.unused, *single, *data.columns])
+    found = {names.find(name, known, f"column of {data.name} (for --ignore)") for name in ignore}
+    if not (gears := [gear for gear in data.gears if gear not in found]):
+        raise InputError(f"--ignore leaves {data.name} with no catch.")
+    indices = {name: values for name, values in data.indices.items() if name not in found}
+    unused = {**data.unused, **{name: values for name, values in data.indices.items() if name in found}}
+    dropped: dict[str, Any] = {role: None for role in single if role in found}
+    return _keep_gears(replace(data, indices=indices, unused=unused, **dropped), gears)
 
 
 def _check_catch(data: Dataset) -> Dataset:
@@ -180,6 +221,8 @@ def _check_catch(data: Dataset) -> Dataset:
     counts = (data.catch > 0).any(axis=2).sum(axis=1)
     hopeless = np.flatnonzero(counts < MIN_CATCHES)
     if len(hopeless) == len(data):
+        if data.refused:
+            raise InputError(next(iter(data.refused.values())))
         where = f"{data.name}, {'column' if len(data.gears) == 1 else 'columns'} {', '.join(data.gears)}"
         if not counts.any():
             raise InputError(f"{where}: the catch is all zeros or missing, in every row ({data.span}).")
@@ -187,7 +230,9 @@ def _check_catch(data: Dataset) -> Dataset:
             f"{where}: too few years. Only {counts.max()} rows of a series have a catch above zero "
             f"({data.span}), and a fit needs at least {MIN_CATCHES}."
         )
-    if len(hopeless):
+    faults = [f"Series '{label}' is not fitted. {fault}" for label, fault in data.refused.items()]
+    data = data.noted(*faults[:10], *[f"Nor are {len(faults) - 10} more."] * (len(faults) > 10))
+    if len(hopeless := np.array([row for row in hopeless if data.series[row] not in data.refused])):
         shown = ", ".join(str(data.series[row]) for row in hopeless[:10])
         return data.noted(
             f"{len(hopeless)} of {len(data)} series have a catch in fewer than {MIN_CATCHES} periods, "

@@ -1,20 +1,25 @@
 """Cells under their headings, each knowing its place in the file so that a message can point to it."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike, NDArray
 
 from lab.data import names
+from lab.data.headings import meaning, year_heading
 from lab.data.options import MAX_COLUMNS, MAX_ROWS, Options, check_limit
 from lab.errors import InputError
 
 TEXT = pd.StringDtype("pyarrow")
 HEADER_WITHIN = 200  # rows
 _COUNTERS = ("x", "id", "n", "no", "nr", "row", "obs", "index")
+_ROW_NAMES = ("", "x", "row names", "rowname", "rownames")  # what R calls a first column that has no heading
+OVERFLOW = "\0"  # stands for the heading of cells beyond the last heading
+_YEAR = re.compile(r"(1[6-9]|2[01])\d\d([.,]\d*)?")
 _SUMMARY = re.compile(r"(grand )?(totals?|sum|mean|average|median|min(imum)?|max(imum)?)\b")
 
 
@@ -26,8 +31,26 @@ class Table:
     delimiter: str | None = None
     notes: list[str] = field(default_factory=list)
 
-    def error(self, column: str, row: object, problem: str) -> InputError:
-        return InputError(f"{self.name}, column '{column}', row {row}: {problem}")
+    def error(self, column: str, wrong: ArrayLike, problem: str | Callable[[int], str]) -> "RowError":
+        """`wrong` marks the rows, and `problem` may describe the one at a given position."""
+        rows = self.cells.index
+
+        def message(at: int) -> str:
+            said = problem if isinstance(problem, str) else problem(at)
+            return f"{self.name}, column '{column}', row {rows[at]}: {said}"
+
+        return RowError(np.flatnonzero(wrong), message)
+
+
+class RowError(InputError):
+    """A fault in some rows, which need not stop the stocks in the other rows from being fitted."""
+
+    def __init__(self, positions: NDArray[np.int64], message: Callable[[int], str]) -> None:
+        super().__init__(message(int(positions[0])))
+        self.positions, self.message = positions, message
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return InputError, self.args
 
 
 def texts(column: pd.Series) -> pd.Series:
@@ -69,12 +92,27 @@ def find_header(rows: Sequence[Sequence[Any]], options: Options) -> int | None:
     found, place = None, 0
     for number, row in enumerate(rows[:HEADER_WITHIN]):
         headings = [heading(cell) for cell in row[: MAX_COLUMNS + 1]]
-        year = names.year_heading(headings, options.year)
+        year = year_heading(headings, options.year)
         if year is not None and sum(map(bool, headings)) > 1:
             found, place = number, headings.index(year)
         elif found is not None and any(re.match(r"Q?\d", text) for text in headings[place : place + 2]):
             break
+    if found is None and not options.year:
+        return _over_bare_years(rows)
     return found
+
+
+def _over_bare_years(rows: Sequence[Sequence[Any]]) -> int | None:
+    """The position of headings that give no name to a first column of years."""
+    for number, row in enumerate(rows[:HEADER_WITHIN]):
+        below = [line for line in rows[number + 1 : number + 4] if line]
+        if below and all(len(line) > 1 and _YEAR.fullmatch(heading(line[0])) for line in below) and row:
+            headings = [heading(cell) for cell in row]
+            unnamed = names.key(headings[0]) in _ROW_NAMES or len(row) == len(below[0]) - 1
+            if any(headings) and rows[number + 1]:
+                words = any(re.search(r"[^\W\d]", text) for text in headings[-1:] + headings[1:])
+                return number if unnamed and words and not _YEAR.fullmatch(headings[0]) else None
+    return None
 
 
 def turned(rows: Sequence[Sequence[Any]]) -> pd.DataFrame | None:
@@ -90,10 +128,23 @@ def turned(rows: Sequence[Sequence[Any]]) -> pd.DataFrame | None:
     return None
 
 
-def no_years(name: str, first_row: object, options: Options) -> InputError:
+def no_years(name: str, rows: Sequence[Sequence[Any]], options: Options) -> InputError:
+    """`rows` are the first of the table, from which the message suggests a column."""
+    lines = [[heading(cell) for cell in row] for row in rows[:HEADER_WITHIN] if any(map(heading, row))]
+    advice = "Give the table a row of headings, and name the column of years with --year."
+    for above, *below in (lines[at : at + 3] for at in range(len(lines) - 2)):
+        dated = [
+            text
+            for text, *cells in zip(above, *below, strict=False)
+            if re.search(r"[^\W\d]", text) and all(_YEAR.match(cell) for cell in cells)
+            if 0 <= int(cells[1][:4]) - int(cells[0][:4]) <= 1
+        ]
+        if dated:
+            advice = f"If '{dated[0]}' holds the years, give {names.flags('--year', dated[:1])}."
+            break
     return InputError(
         f"{name} has no row of headings with a column called '{options.year or 'year'}' beside the catch. "
-        f"It begins: {str(first_row)[:80]!r}. Name the column of years with --year."
+        f"It begins: {', '.join(lines[0] if lines else [])[:80]!r}. {advice}"
     )
 
 
@@ -101,9 +152,12 @@ def tidy(name: str, cells: pd.DataFrame, options: Options, delimiter: str | None
     """A table without the rows and columns that hold no data."""
     check_limit(name, len(cells), MAX_ROWS, "rows")
     headings = [heading(cell) for cell in cells.columns]
-    year = names.year_heading(headings, options.year)
+    year = year_heading(headings, options.year)
+    top = cells.head(3).to_numpy(dtype=object).tolist()
+    if year is None and not options.year and headings and _over_bare_years([headings, *top]) == 0:
+        year = headings[0] = "year"
     if year is None:
-        raise no_years(name, ", ".join(headings), options)
+        raise no_years(name, [headings, *top], options)
     table = Table(name, cells.set_axis(range(len(headings)), axis=1), year, delimiter)
     _drop_other_rows(table, headings)
     if table.cells.empty:
@@ -111,21 +165,37 @@ def tidy(name: str, cells: pd.DataFrame, options: Options, delimiter: str | None
     kept: dict[str, pd.Series] = {}
     for place, text in enumerate(headings):
         column = table.cells[place]
-        if text.casefold() in map(str.casefold, kept):
-            raise InputError(f"{name}: two columns are called '{text}'. Give each a name of its own.")
-        if not kept and names.key(text) in _COUNTERS and _counts_rows(column):
+        if text in ("", OVERFLOW):
+            if _is_dispensable(column, first=not kept):
+                continue
+            unnamed = f"column {place + 1}"
+            if text == OVERFLOW and not any(
+                names.match(n, [unnamed]) for n in (*options.ignore, *options.gears)
+            ):
+                raise InputError(
+                    f"{name}, column {place + 1}, row {column.index[filled(column)][0]}: there is a value, but "
+                    "the column has no heading. Look for a comma inside a number, which would shift the row. "
+                    f"If there is none, give --ignore '{unnamed}'."
+                )
+            text = unnamed
+        elif not kept and text != year and names.key(text) in _COUNTERS and _counts_rows(column):
             table.notes.append(f"Column '{text}' only numbers the rows, and was left out.")
-        elif text:
-            kept[text] = column
-        elif not _is_dispensable(column, first=not kept):
-            row = column.index[filled(column)][0]
-            raise InputError(
-                f"{name}, column {place + 1}, row {row}: there is a value, but the column has no heading. "
-                "Name the column, or look for a comma inside a number."
-            )
+            continue
+        kept[_distinct(name, text, [*kept])] = column
     check_limit(name, len(kept), MAX_COLUMNS, "columns")
     table.cells = pd.DataFrame(kept, copy=False)
     return table
+
+
+def _distinct(name: str, text: str, taken: list[str]) -> str:
+    """A heading may repeat only if it describes its neighbour, as in `JPN, CV, USA, CV`."""
+    folded = {each.casefold() for each in taken}
+    if text.casefold() not in folded:
+        return text
+    if not (meaning(text).detail or meaning(text).kind in ("time", "a count of samples")):
+        raise InputError(f"{name}: two columns are called '{text}'. Give each a name of its own.")
+    first = next(each for each in taken if each.casefold() == text.casefold())
+    return next(f"{first}.{n}" for n in range(1, len(taken) + 2) if f"{first}.{n}".casefold() not in folded)
 
 
 def _counts_rows(column: pd.Series) -> bool:
@@ -152,6 +222,7 @@ def _drop_other_rows(table: Table, headings: list[str]) -> None:
         return
     rest = cells[doubtful]
     rest = rest[np.any([filled(rest[column]) for column in rest], axis=0)]
+    dropped = []
     for row, *values in rest.itertuples(name=None):
         said = [text for value in values if not pd.isna(value) and (text := str(value).strip())]
         numbers = any(re.fullmatch(r"[-+.,\d\s]*\d([eE][-+]?\d+)?", text) for text in said)
@@ -161,6 +232,11 @@ def _drop_other_rows(table: Table, headings: list[str]) -> None:
             and not any(_SUMMARY.match(names.key(s)) for s in said[:2])
         ):
             doubtful[row] = False  # data without a sound year: reading the years will say so
-        elif len(table.notes) < 5:
-            table.notes.append(f"Row {row} of {table.name} is not data, and was left out: {said[0][:40]!r}.")
+        else:
+            dropped.append(f"{row} ({said[0][:40]!r})")
+    if dropped:
+        more = f", and {len(dropped) - 3} more" * (len(dropped) > 3)
+        table.notes.append(
+            f"Rows of {table.name} that are not data were left out: {', '.join(dropped[:3])}{more}."
+        )
     table.cells = cells[~doubtful]

@@ -31,7 +31,7 @@ def read_workbook(path: Path, options: Options) -> Table:
     cells = turned(rows) if header is None or turned(rows[: header + 1]) is not None else None
     if cells is None:
         if header is None:
-            raise no_years(f"Sheet '{sheet}' of {path.name}", next(filter(None, rows), ""), options)
+            raise no_years(f"Sheet '{sheet}' of {path.name}", rows, options)
         cells = padded(rows[header:], header + 1, object)
         cells = cells.iloc[1:].set_axis([None if pd.isna(cell) else cell for cell in cells.iloc[0]], axis=1)
     table = tidy(path.name, cells, options)

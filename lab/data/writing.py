@@ -12,8 +12,14 @@ import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
 from lab.data import names
+from lab.data.columns import Column
+from lab.data.context import meanings
 from lab.data.dataset import Array, Dataset
-from lab.data.totals import find_total
+from lab.data.headings import CATCHES, FIELDS, meaning
+from lab.data.options import Options
+from lab.data.roles import SINGLE, decide
+from lab.data.sheet import Sheet
+from lab.data.table import heading
 from lab.errors import InputError
 
 _CHUNK = 4096  # series
@@ -22,13 +28,14 @@ _CHUNK = 4096  # series
 def to_frame(dataset: Dataset) -> pd.DataFrame:
     """A row for each series and period: series, year, gears, indices, source, p_obs, effort, the unused.
 
-    A name that would be misread carries its role, as in `index:region2`.
+    A name that would be misread carries its role, as in `index:region2`. SEs, dates and multipliers
+    come last, under the names of their fields, as in `index_se:cpue`.
     """
     real = np.isfinite(dataset.years)
     labels = pd.Series(dataset.series).repeat(dataset.periods).reset_index(drop=True)
     whole = dataset.dt == 1 and not np.any(dataset.years[real] % 1)
     years = dataset.years[real].astype(np.int64 if whole else np.float64)
-    columns = {heading: values[real] for heading, values in _columns(dataset).items()}
+    columns = {name: values[real] for name, values in _columns(dataset).items()}
     return pd.DataFrame({"series": labels, "year": years, **columns}, copy=False)
 
 
@@ -80,15 +87,41 @@ def _write(dataset: Dataset, path: Path) -> None:
 
 def _columns(dataset: Dataset) -> dict[str, Array]:
     catch = {gear: dataset.catch[..., at] for at, gear in enumerate(dataset.gears)}
-    total = find_total(catch)
+    fitted = [
+        *(("catch", *gear) for gear in catch.items()),
+        *(("index", *each) for each in dataset.indices.items()),
+    ]
+    rest = {role: values for role in SINGLE if (values := getattr(dataset, role)) is not None}
+    rest |= {f"unused:{name}": values for name, values in dataset.unused.items()}
+    for field in FIELDS:
+        given = getattr(dataset, field)
+        if field.startswith("catch") and given is not None:
+            given = {gear: given[..., at] for at, gear in enumerate(dataset.gears)}
+        elif field.startswith("effort") and given is not None:
+            given = {"effort": given} if dataset.effort is not None else {}
+        known = {*catch, *dataset.indices, *dataset.unused, "effort"}
+        rest |= {f"{field}:{name}": values for name, values in (given or {}).items() if name in known}
+    plain = {name for role, name, _ in fitted if _reads_as(name, role)}
+    if not _reads_back(dataset, {name: (role, values) for role, name, values in fitted}, plain):
+        plain = set()
+    return {name if name in plain else f"{role}:{name}": values for role, name, values in fitted} | rest
 
-    def heading(role: str, name: str, plain: bool) -> str:
-        plain = plain and names.role(name) == role and names.declared(name)[0] is None
-        return name if plain else f"{role}:{name}"
 
-    columns = {heading("catch", g, total is None and bool((v > 0).any())): v for g, v in catch.items()}
-    columns |= {heading("index", name, not np.isnan(v).all()): v for name, v in dataset.indices.items()}
-    for role in ("source", "p_obs", "effort"):
-        if (values := getattr(dataset, role)) is not None:
-            columns[role] = values
-    return columns | {f"unused:{name}": values for name, values in dataset.unused.items()}
+def _reads_as(name: str, role: str) -> bool:
+    found = meaning(name)
+    kinds = ("name", *CATCHES) if role == "catch" else ("index",)
+    return found.kind in kinds and not (found.detail or found.stated) and heading(name) == name
+
+
+def _reads_back(dataset: Dataset, fitted: dict[str, tuple[str, Array]], plain: set[str]) -> bool:
+    """Whether the reader would give every column its role, if the `plain` names did not state theirs."""
+    headings = {name: name if name in plain else f"{role}:{name}" for name, (role, _) in fitted.items()}
+    single = [role for role in SINGLE if getattr(dataset, role) is not None]
+    found = meanings([*headings.values(), *single])
+    columns = {role: Column(found[role], getattr(dataset, role), role) for role in single}
+    columns |= {name: Column(found[headings[name]], values, name) for name, (_, values) in fitted.items()}
+    try:
+        decide(Sheet(dataset.name, columns, dataset.years, Options()))
+    except InputError:
+        return False
+    return all(columns[name].role == role and not columns[name].summed for name, (role, _) in fitted.items())

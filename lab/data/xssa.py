@@ -79,7 +79,8 @@ def is_xssa(start: list[str]) -> bool:
     return not (len(years) > 2 and min(years) > 1800 and set(np.diff(years)) <= {0, 0.25, 1})
 
 
-def read_xssa(path: Path, encoding: str, options: Options, *, indices_only: bool = False) -> Dataset:
+def read_xssa(path: Path, encoding: str, options: Options) -> Dataset:
+    indices_only = options.holds == "index"
     check_limit(path.name, path.stat().st_size, _MAX_BYTES, "bytes in an XSSA file")
     words = _Words(path.name, _lines(path.read_text(encoding).split("\n")), options)
     widths = {len(line) for _, line in words.lines}

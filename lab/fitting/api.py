@@ -51,7 +51,10 @@ def fit(
         raise InputError("The data hold no series.")
     with _one_thread():
         job = _Job(device, workers, compile, paths, progress, each)
-        return _METHODS[estimator.method].fit(data, estimator, job)
+        fits = _METHODS[estimator.method].fit(data, estimator, job)
+    for label, fault in data.refused.items():
+        fits.summary.loc[fits.summary.index == label, "advice"] = f"It could not be read. {fault}"
+    return fits
 
 
 def check(estimator: Estimator, data: Dataset) -> None:

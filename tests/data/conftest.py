@@ -1,8 +1,13 @@
+import re
+import shlex
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
 
 from lab.data import read, to_frame
+from lab.errors import InputError
 
 
 @pytest.fixture
@@ -20,6 +25,38 @@ def frame():
     table.loc[3, "cpue"] = np.nan
     table.loc[5, "troll"] = 0
     return table
+
+
+@pytest.fixture
+def clean():
+    return pd.read_csv(Path(__file__).with_name("cases") / "clean.csv")
+
+
+@pytest.fixture
+def refusal():
+    """Reads data that must be refused. Gives the message, and the keywords for each set of flags that it offers."""
+    keywords = {
+        "--gear": "gears",
+        "--ignore": "ignore",
+        "--index": "index",
+        "--stock": "stock",
+        "--year": "year",
+    }
+
+    def refuse(data, **options):
+        with pytest.raises(InputError) as caught:
+            read(data, **options)
+        offers = []
+        for run in re.findall(r"(?:--[a-z]+ (?:'[^']*'|[\w.+/-]*\w) ?)+", str(caught.value)):
+            words, offer = shlex.split(run), {}
+            for flag, name in zip(words[::2], words[1::2], strict=True):
+                offer[keywords[flag]] = (
+                    name if flag in ("--stock", "--year") else [*offer.get(keywords[flag], []), name]
+                )
+            offers.append(offer)
+        return str(caught.value), offers
+
+    return refuse
 
 
 @pytest.fixture

@@ -8,6 +8,7 @@ from typing import Any
 from matplotlib.figure import Figure
 from tqdm import tqdm
 
+from lab.data.overview import other_notes, role_table
 from lab.diagnostics.results import Diagnosis
 from lab.fitting import Fits
 from lab.report.assessment import estimates, status_tables
@@ -50,6 +51,8 @@ def _write(
         folder / PAGE,
         sections={title: entries for title, entries in saved.items() if entries},
         data=fits.data,
+        roles=Table(role_table(fits.data).rename(columns=str.capitalize)),
+        notes=other_notes(fits.data),
         settings={"model": fits.estimator.model} | settings,
         **values,
     )

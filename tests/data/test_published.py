@@ -5,7 +5,7 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 import numpy as np
 import pytest
 
-from lab.data import named, read
+from lab.data import published, read
 from lab.errors import InputError
 
 CONTENT = b"1\n6\n1.0\n1 2 3 4 5 6\n"
@@ -28,8 +28,8 @@ def server(monkeypatch, tmp_path):
     httpd = HTTPServer(("127.0.0.1", 0), Handler)
     httpd.asked, httpd.content, httpd.status = [], CONTENT, 200
     threading.Thread(target=httpd.serve_forever, args=(0.01,), daemon=True).start()
-    remote = named.Remote("commit/run/issams.dat", hashlib.sha256(CONTENT).hexdigest())
-    monkeypatch.setitem(named.HAWAII, "mhi", named.Named(remote, ("troll",)))
+    remote = published.Remote("commit/run/issams.dat", hashlib.sha256(CONTENT).hexdigest())
+    monkeypatch.setitem(published.HAWAII, "mhi", published.Published(remote, ("troll",)))
     monkeypatch.setenv("LAB_DATA_URL", f"http://127.0.0.1:{httpd.server_port}")
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     monkeypatch.setenv("LAB_CACHE", str(tmp_path / "cache"))
@@ -43,7 +43,7 @@ def test_downloads_once_and_again_if_the_cache_is_damaged(server):
     assert read("mhi").catch.ravel().tolist() == [1, 2, 3, 4, 5, 6]
     assert read("mhi").gears == ("troll",)
     assert server.asked == ["/commit/run/issams.dat"]
-    (named.cache_folder() / "issams.dat").write_bytes(CONTENT.replace(b"5", b"9"))
+    (published.cache_folder() / "issams.dat").write_bytes(CONTENT.replace(b"5", b"9"))
     assert read("mhi").catch[0, 4, 0] == 5
     assert len(server.asked) == 2
 
@@ -61,7 +61,7 @@ def test_a_bad_download_is_not_kept(status, reason, server):
     server.content, server.status = b"<html>", status
     with pytest.raises(InputError, match=reason):
         read("mhi")
-    assert not list(named.cache_folder().iterdir())
+    assert not list(published.cache_folder().iterdir())
 
 
 def test_offline_says_which_file_goes_where(server):
@@ -69,16 +69,16 @@ def test_offline_says_which_file_goes_where(server):
     server.server_close()
     with pytest.raises(InputError) as refusal:
         read("mhi")
-    for part in ("/commit/run/issams.dat", str(named.cache_folder() / "issams.dat"), "LAB_DATA"):
+    for part in ("/commit/run/issams.dat", str(published.cache_folder() / "issams.dat"), "LAB_DATA"):
         assert part in str(refusal.value)
 
 
 def test_the_real_files_are_the_pinned_ones(real_data, monkeypatch):
-    for known in named.HAWAII.values():
+    for known in published.HAWAII.values():
         for remote in filter(None, (known.catch, known.regions)):
             assert remote.matches(real_data(remote.name))
     monkeypatch.setenv("LAB_DATA", str(real_data("issams.dat").parent))
-    five, four, quarterly = map(read, named.HAWAII)
+    five, four, quarterly = map(read, published.HAWAII)
     assert (five.span, quarterly.span, len(quarterly.unused)) == ("1952 to 2012", "1952 to 2012", 9)
     for gear in ("troll", "aku_boat"):
         np.testing.assert_allclose(

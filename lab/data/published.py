@@ -1,4 +1,4 @@
-"""The datasets that have names, and where their files come from."""
+"""The published datasets that are read by name, and where their files come from."""
 
 import hashlib
 import os
@@ -29,7 +29,7 @@ class Remote:
 
 
 @dataclass(frozen=True)
-class Named:
+class Published:
     catch: Remote
     gears: tuple[str, ...]
     regions: Remote | None = None  # if they have a file of their own
@@ -37,17 +37,17 @@ class Named:
 
 _FIVE = ("tuna_handline", "troll", "longline", "inshore_handline", "aku_boat")
 HAWAII = {
-    "mhi": Named(
+    "mhi": Published(
         Remote(
             f"{_A}/run-issams/issams.dat", "22f2507f82e92e43bab4004730be34cf40228c98169a9d93c5b1fabd9b77deff"
         ),
         _FIVE,
     ),
-    "mhi-4gear": Named(
+    "mhi-4gear": Published(
         Remote(f"{_B}/dat/issams6.dat", "3154889552e591411a7489e7130ba37d9610f5e5875afeb9499211dfff50658c"),
         ("handline", "troll", "longline", "aku_boat"),
     ),
-    "mhi-quarterly": Named(
+    "mhi-quarterly": Published(
         Remote(
             f"{_A}/run-issams/five_gears_q_1952_2012.dat",
             "716d91babb7f00b67cd3848ed1f8c418341466bf20a8bebe3b2156bc6e1d2b1c",
@@ -68,7 +68,6 @@ ALBACORE_CREDIT = "South Pacific albacore: catch (t) and effort (hooks) from Wan
 
 
 def cache_folder() -> Path:
-
     return cached("data")
 
 

@@ -1,0 +1,74 @@
+"""The table of roles: what each column was taken for."""
+
+import textwrap
+
+import pandas as pd
+
+from lab.data.dataset import LEFT_OUT, Dataset
+
+_TITLES = {
+    "years": "Years",
+    "stocks": "Stocks",
+    "labels": "Rows by",
+    "values": "Values",
+    "catch": "Catch",
+    "part": "Part",
+    "catch_se": "Catch SE",
+    "catch_sd_factor": "Catch SD factor",
+    "index": "Index",
+    "index_se": "Index SE",
+    "index_time": "Index date",
+    "index_sd_factor": "Index SD factor",
+    "effort": "Effort",
+    "effort_sd_factor": "Effort SD factor",
+    "source": "Source",
+    "p_obs": "Local share",
+    LEFT_OUT: "Left out",
+}
+_WIDTH = 100  # characters
+
+
+def role_table(data: Dataset) -> pd.DataFrame:
+    """What each column is taken for, as the dataset now stands: `role`, `columns` and `why`.
+
+    Columns that have one role for one reason share a row.
+    """
+    now = {**dict.fromkeys(data.unused, LEFT_OUT), **dict.fromkeys(data.indices, "index")}
+    now |= dict.fromkeys(data.gears, "catch")
+    found = {name: (role, "") for name, role in now.items()}
+    for name, (role, reason) in data.columns.items():
+        role = LEFT_OUT if role == "unused" else role
+        if role == "catch" and name not in now:
+            role, reason = "part", "of a gear that was prepared from it"
+        elif role in ("effort", "source", "p_obs") and getattr(data, role) is None:
+            role, reason = LEFT_OUT, ""
+        found.pop(name, None)
+        found[name] = (role, reason) if now.get(name, role) == role else (now[name], "")
+    for role in ("effort", "source", "p_obs"):
+        if getattr(data, role) is not None and role not in {each for each, _ in found.values()}:
+            found[role] = role, ""
+    rows: dict[tuple[str, str], list[str]] = {} if data.indices else {("index", ""): ["none"]}
+    for name, key in found.items():
+        rows.setdefault(key, []).append(name.removeprefix("SE of ") if key[0] == "index_se" else name)
+    order = sorted(rows, key=lambda key: list(_TITLES).index(key[0]))
+    return pd.DataFrame(
+        [(_TITLES[role], ", ".join(rows[role, why]), why) for role, why in order],
+        columns=["role", "columns", "why"],
+    )
+
+
+def other_notes(data: Dataset) -> list[str]:
+    """The notes that the table of roles does not repeat."""
+    return [note for note in data.notes if note not in data.summary_notes()]
+
+
+def overview(data: Dataset) -> str:
+    """The table of roles and the other notes, for a terminal."""
+    table = role_table(data)
+    left = max(map(len, table["role"])) + 2
+    middle = max((len(text) for text in table["columns"] if len(text) <= 30), default=0)
+    lines = []
+    for role, columns, why in table.itertuples(index=False):
+        text = f"{role:>{left}}: {columns:<{middle}}" + f"  ({why})" * bool(why)
+        lines.append(textwrap.fill(text, _WIDTH, subsequent_indent=" " * (left + 2), break_on_hyphens=False))
+    return "\n".join([*lines, *(f"  {note}" for note in other_notes(data))])
