@@ -20,7 +20,7 @@ def with_paths(fits: Fits, device: str | torch.device = "auto") -> Fits:
     if optimum_of(fits).mode is not None:
         return fits
     plan = optimum_of(fits).plan
-    return joined(plan, fit_batch(plan, resolve_device(device), False, True))
+    return joined(plan, fit_batch(plan, resolve_device(device, fits.data.years.size), False, True))
 
 
 def lagged(states: Tensor) -> Tensor:
@@ -32,7 +32,7 @@ class Posterior:
     """`periods` may reach past the series' end, where the states are forecasts."""
 
     def __init__(self, fits: Fits, device: str | torch.device = "auto", periods: int | None = None) -> None:
-        self.device = resolve_device(device)
+        self.device = resolve_device(device, fits.data.years.size)
         self.fits = with_paths(fits, self.device)
         optimum = optimum_of(self.fits)
         assert optimum.mode is not None and optimum.sensitivity is not None
@@ -63,7 +63,7 @@ class Posterior:
 
     @cached_property
     def _blocks(self) -> list[Tensor]:
-        found = Engine(self.model, self.device, False).run(
+        found = Engine(self.model, self.device).run(
             "blocks", self.theta[None], self.mode[None], self.data[None]
         )
         return [x[0].unflatten(1, (len(self.model.states), -1)) for x in found[:2]]

@@ -44,7 +44,8 @@ def fit(
     up to 1,000 series. `each` fixes, starts or puts priors on parameters series by series.
     """
     estimator = make_estimator(estimator, **settings)
-    data, device = read(data), resolve_device(device)
+    data = read(data)
+    device = resolve_device(device, data.years.size)
     if workers < 1:
         raise InputError(f"workers must be at least 1; got {workers}.")
     if not len(data):

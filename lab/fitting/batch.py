@@ -9,7 +9,7 @@ import torch
 
 from lab.data.dataset import Array
 from lab.data.options import MIN_CATCHES
-from lab.devices import working_memory
+from lab.devices import is_out_of_memory, working_memory
 from lab.fitting.advice import ADVICE, WEAK, advise
 from lab.fitting.plan import Plan
 from lab.fitting.results import Fits, Optimum
@@ -18,7 +18,7 @@ from lab.laplace.engine import Engine
 from lab.laplace.solve import solve
 from lab.laplace.status import Status
 
-_COMPILED_BYTES = 2**27  # compiled kernels gain nothing from a large batch, and lose the cache
+_COMPILED_BYTES = 2**27  # on a CPU, compiled kernels gain nothing from a large batch, and lose the cache
 
 
 @dataclass(frozen=True)
@@ -34,16 +34,20 @@ class Piece:
 def batch_size(plan: Plan, device: torch.device, compiled: bool) -> int:
     """The series whose search state takes half the working memory; the kernels get the other half."""
     states, _, channels = plan.model.sizes
-    values = plan.data.years.shape[1] * (3 * channels + states * (12 + states + 4 * plan.directions.shape[2]))
-    return max(1, (_COMPILED_BYTES if compiled else working_memory(device) // 2) // (8 * values))
+    periods = plan.data.years.shape[1]
+    values = periods * (3 * channels + states * (12 + states + 4 * plan.directions.shape[2]))
+    if compiled and device.type == "cpu":
+        return max(1, _COMPILED_BYTES // (8 * values))
+    scratch = Engine(plan.model, device).scratch(periods) if compiled else 0
+    return max(1, working_memory(device) // 2 // (8 * max(values, scratch)))
 
 
 def fit_batch(plan: Plan, device: torch.device, compile: bool, paths: bool) -> list[Piece]:
     """If the device runs out of memory, the batch is halved until it fits."""
     try:
         return [_fit_twice(plan, Engine(plan.model, device, compile), paths)]
-    except (torch.OutOfMemoryError, MemoryError):
-        if len(plan.data) == 1:
+    except (RuntimeError, MemoryError) as error:
+        if len(plan.data) == 1 or not is_out_of_memory(error):
             raise
     torch.cuda.empty_cache()  # outside the handler, whose traceback holds the tensors
     halves = np.array_split(np.arange(len(plan.data)), 2)

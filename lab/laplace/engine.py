@@ -1,54 +1,47 @@
 """Chooses how a model's programs run: compiled, or eagerly with the algebra that suits the batch."""
 
-import logging
+from functools import lru_cache
+from pathlib import Path
 
 import torch
 from torch import Tensor
 
 from lab.devices import working_memory
 from lab.laplace.cyclic import Cyclic
-from lab.laplace.kernels.compiled import Compiled, CompileError, is_built, require_compiler
+from lab.laplace.kernels.cache import Cache
+from lab.laplace.kernels.compiled import Backend
+from lab.laplace.kernels.cpu import Cpu
 from lab.laplace.kernels.eager import Eager, values_per_series
-from lab.laplace.kernels.graph import ordered
-from lab.laplace.kernels.program import Input, Pass, gathered
+from lab.laplace.kernels.gpu import Gpu
+from lab.laplace.kernels.library import Library, note_eager
+from lab.laplace.kernels.program import Input, gathered
 from lab.laplace.problem import Markov
-from lab.laplace.programs import Kind, program
+from lab.laplace.programs import Kind, fingerprint, program
 from lab.laplace.sweep import Sweep
+from lab.locations import cached
 
-_log = logging.getLogger("lab")
-_KINDS: tuple[Kind, ...] = ("newton", "marginal", "posterior")  # those that every fit runs
-
+# The kinds that every fit runs, largest first. Any other is built when it is first run.
+_EVERY_FIT: tuple[Kind, ...] = ("marginal", "newton", "posterior")
 # Both the time to compile and the time it saves grow with the graph, so the job's size alone decides.
 _REPAYING_PERIODS = 20_000
-_LARGEST_GRAPH = 40_000  # operations; past this a compiler takes minutes
 _SWEEP_FROM = 128  # series; in a smaller eager batch a sweep is all overhead
-_noted: set[str] = set()
 
 
-def _note_once(message: str) -> None:
-    if message not in _noted:
-        _noted.add(message)
-        _log.warning(message)
+def backend_for(device: torch.device) -> Backend | None:
+    """What compiles kernels for the device, if anything does."""
+    if device.type == "cuda" and not torch.version.hip:
+        return Gpu.on(device)
+    return Cpu() if device.type == "cpu" else None
 
 
-def _compiled(model: Markov, build: bool) -> dict[Kind, Compiled]:
-    """The model's kernels from the cache, or built now if `build`; none if that cannot be."""
-    if not build and not is_built(program(model, "newton", Sweep)):
-        return {}
-    programs = {kind: program(model, kind, Sweep) for kind in _KINDS}
-    try:
-        if not all(map(is_built, programs.values())):
-            if not build:
-                return {}
-            require_compiler()
-            passes = [step for step in programs["marginal"].steps if isinstance(step, Pass)]
-            if sum(len(ordered(step.writes.values())) for step in passes) > _LARGEST_GRAPH:
-                raise CompileError("the model is too large to compile in reasonable time")
-            _log.warning("Compiling kernels for this model. They are cached, so this happens once.")
-        return {kind: Compiled(each) for kind, each in programs.items()}
-    except CompileError as error:
-        _note_once(f"Fitting without compiled kernels, which is slower: {error}.")
-        return {}
+@lru_cache(maxsize=64)
+def _library(model: Markov, backend: Backend, folder: Path) -> Library:
+    return Library(Cache(folder, backend), fingerprint(model), lambda kind: program(model, kind, Sweep))
+
+
+def library(model: Markov, backend: Backend) -> Library:
+    """The model's kernels, which all of a process's engines share."""
+    return _library(model, backend, cached("kernels"))
 
 
 class Engine:
@@ -58,19 +51,35 @@ class Engine:
         self.model, self.device = model, device
         self._eager = Eager(device)
         self._memory = working_memory(device) // 2
-        self._kernels: dict[Kind, Compiled] = {}
-        if device.type == "cpu" and compile is not False:
-            self._kernels = _compiled(model, build=compile or periods >= _REPAYING_PERIODS)
+        self._build = bool(compile) or periods >= _REPAYING_PERIODS
+        self._library = None if compile is False else self._usable_library()
+
+    def _usable_library(self) -> Library | None:
+        if backend := backend_for(self.device):
+            kernels = library(self.model, backend)
+            return kernels if all(kernels.kernel(kind, self._build) for kind in _EVERY_FIT) else None
+        if self._build:
+            note_eager("they are made only for CPUs and NVIDIA's cards")
+        return None
 
     @property
     def compiled(self) -> bool:
-        return bool(self._kernels)
+        """Whether it runs kernels. It stops doing so if one fails."""
+        return self._library is not None and self._library.failure is None
+
+    def scratch(self, periods: int) -> int:
+        """The numbers that its kernels need for each series that they have in hand."""
+        kernels = [self._library.kernel(kind, build=False) for kind in _EVERY_FIT] if self._library else []
+        return max((kernel.layout.scratch(periods) for kernel in kernels if kernel), default=0)
 
     def run(self, kind: Kind, theta: Tensor, *given: Input, damping: Tensor | None = None) -> list[Tensor]:
+        """The outputs of that kind of program, as `lab.laplace.programs` describes them."""
         batch, periods, _ = given[0].shape
         constants = torch.cat([theta, theta.new_zeros(batch, 1) if damping is None else damping[:, None]], 1)
-        if kind in self._kernels:
-            return self._kernels[kind].run(constants, given)
+        if self._library and (
+            results := self._library.run(kind, self._build, constants, given, self._memory)
+        ):
+            return results
         inputs = [gathered(x) for x in given]
         sweep = self.device.type == "cpu" and batch >= _SWEEP_FROM
         chosen = program(self.model, kind, Sweep if sweep else Cyclic)

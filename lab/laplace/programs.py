@@ -8,6 +8,7 @@ from lab.laplace.cyclic import Cyclic
 from lab.laplace.kernels.derivatives import gradient, hessian
 from lab.laplace.kernels.graph import ZERO, Node, Value, cell, dot, lift, parameter, total
 from lab.laplace.kernels.program import Program, shift
+from lab.laplace.kernels.smooth import digest
 from lab.laplace.kernels.tracing import trace
 from lab.laplace.problem import Markov
 from lab.laplace.sweep import Matrix, Sweep, Vector
@@ -37,16 +38,37 @@ def _gauss_newton(residuals: Sequence[tuple[Value, Value]], states: Vector) -> M
     return [[total(w * dz[max(i, j)] * dz[min(i, j)] for w, dz in slopes) for j in size] for i in size]
 
 
+class _Graphs(NamedTuple):
+    """All that the programs take from a model, but for its sizes. `fingerprint` must cover every field."""
+
+    both: Vector  # the states before and now
+    term: Node
+    residuals: list[tuple[Node, Node]] | None
+
+
 @lru_cache(maxsize=16)
-def _traced(model: Any) -> _Traced:
+def _graphs(model: Any) -> _Graphs:
     states, parameters, channels = model.sizes
     cells = [cell(i) for i in range(states + channels)]
     theta = [parameter(i) for i in range(parameters)]
     both = [shift(x, -1) for x in cells[:states]] + cells[:states]
     arguments = both[:states], both[states:], theta, cells[states:]
-    term = trace(model.term, *arguments)
+    residuals = trace(model.residuals, *arguments) if uses_gauss_newton(model) else None
+    return _Graphs(both, trace(model.term, *arguments), residuals)
+
+
+def fingerprint(model: Markov) -> str:
+    """Differs between models whose programs do. It needs no derivative, so it is quick."""
+    both, term, residuals = _graphs(model)
+    roots = [*both, term, *(x for pair in residuals or () for x in pair)]
+    return f"{model.sizes} {residuals is None} {digest(roots)}"
+
+
+@lru_cache(maxsize=16)
+def _traced(model: Markov) -> _Traced:
+    both, term, residuals = _graphs(model)
     exact = hessian(term, both)
-    precision = _gauss_newton(trace(model.residuals, *arguments), both) if uses_gauss_newton(model) else exact
+    precision = exact if residuals is None else _gauss_newton(residuals, both)
     return _Traced(term, gradient(term, both), exact, precision)
 
 

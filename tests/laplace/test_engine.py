@@ -1,6 +1,5 @@
 """The engine on a model with no fish in it, against dense algebra and finite differences."""
 
-import logging
 import math
 from dataclasses import dataclass
 
@@ -11,13 +10,10 @@ from lab.laplace import engine as engine_module
 from lab.laplace.curvature import curvature
 from lab.laplace.cyclic import Reduction
 from lab.laplace.engine import Engine
-from lab.laplace.kernels.compiled import library_path
 from lab.laplace.objective import Objective
 from lab.laplace.problem import Problem
-from lab.laplace.programs import program
 from lab.laplace.solve import solve
 from lab.laplace.status import Status
-from lab.laplace.sweep import Sweep
 
 CPU = torch.device("cpu")
 
@@ -118,41 +114,3 @@ def test_the_search_ends_at_a_minimum_of_the_dense_value(engine):
     assert solution.status.tolist() == [Status.CONVERGED, Status.INNER_FAILURE]
     for step in (*torch.eye(2).double() * 1e-3, *torch.eye(2).double() * -1e-3):
         assert dense_laplace(problem, solution.theta[0] + step)[0] > solution.point.nll[0]
-
-
-@pytest.fixture
-def empty_cache(tmp_path, monkeypatch):
-    monkeypatch.setenv("LAB_CACHE", str(tmp_path))
-    monkeypatch.setattr(engine_module, "_noted", set())
-
-
-@pytest.mark.parametrize(
-    ("command", "reason"), [("no-such-compiler", "no C++ compiler"), ("false", "false failed")]
-)
-def test_without_a_working_compiler_it_runs_eagerly_and_says_so(
-    empty_cache, monkeypatch, caplog, command, reason
-):
-    monkeypatch.setenv("CXX", command)
-    engine = Engine(Counts(), CPU, compile=True)
-    assert not engine.compiled
-    assert reason in caplog.text
-    assert solve(counts_problem(1, 12), engine, 100).status.tolist() == [Status.CONVERGED]
-
-
-def test_only_a_long_job_compiles_and_a_damaged_kernel_is_rebuilt(compiler, empty_cache, caplog):
-    model = Counts(0.3)
-    assert not Engine(model, CPU, periods=100).compiled
-    with caplog.at_level(logging.WARNING):
-        assert Engine(model, CPU, periods=10**6).compiled
-    assert "Compiling" in caplog.text
-    caplog.clear()
-    assert Engine(model, CPU, periods=100).compiled
-    assert not caplog.text
-
-    path = library_path(program(model, "marginal", Sweep))
-    head = path.read_bytes()[:1000]
-    path.unlink()
-    path.write_bytes(head)
-    assert not Engine(model, CPU, periods=100).compiled
-    assert Engine(model, CPU, compile=True).compiled
-    assert len(path.read_bytes()) > 1000

@@ -2,23 +2,11 @@ import numpy as np
 import pytest
 import torch
 
-from lab.laplace.kernels.compiled import Compiled
 from lab.laplace.kernels.derivatives import gradient, hessian
-from lab.laplace.kernels.eager import Eager
 from lab.laplace.kernels.graph import exp, log, total
 from lab.laplace.kernels.program import Program, shift
 from lab.laplace.kernels.tracing import trace
 from lab.models.dynamics import cosh_root, exprel, sinhc_root
-
-CPU = torch.device("cpu")
-
-
-@pytest.fixture(params=["eager", "compiled"])
-def run(request):
-    if request.param == "eager":
-        return Eager(CPU).run
-    request.getfixturevalue("compiler")
-    return lambda program, constants, inputs: Compiled(program).run(constants, inputs)
 
 
 def random_function(seed):
@@ -52,7 +40,7 @@ def random_function(seed):
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_three_derivatives_match_autograd(run, seed):
+def test_three_derivatives_match_autograd(runner, seed):
     function, program = random_function(seed), Program()
     variables = [*program.constants(1), *program.input(2)]
     y = trace(function, *variables)
@@ -61,7 +49,7 @@ def test_three_derivatives_match_autograd(run, seed):
 
     generator = torch.Generator().manual_seed(seed)
     constants, values = (torch.randn(shape, generator=generator).double() for shape in [(7, 1), (7, 5, 2)])
-    (found,) = run(program, constants, [values])
+    (found,) = runner(program)(constants, [values])
 
     x = torch.cat([constants[:, None].expand(-1, 5, -1), values], 2).requires_grad_()
 
@@ -75,7 +63,7 @@ def test_three_derivatives_match_autograd(run, seed):
     torch.testing.assert_close(found, expected, rtol=1e-9, atol=1e-9)
 
 
-def test_exp_and_log_match_torch_over_their_range(run):
+def test_exp_and_log_match_torch_over_their_range(runner):
     program = Program()
     program.constants(1)
     (x,) = program.input(1)
@@ -83,13 +71,13 @@ def test_exp_and_log_match_torch_over_their_range(run):
     special = torch.tensor([0.0, -1.0, 1.0, 800.0, -800.0, torch.inf, -torch.inf, torch.nan]).double()
     spread = torch.linspace(-700, 700, 4001, dtype=torch.float64)
     values = torch.cat([special, spread, spread.exp(), 1 + spread / 1000])[:, None, None]
-    (found,) = run(program, values[:, 0], [values])
+    (found,) = runner(program)(values[:, 0], [values])
     torch.testing.assert_close(
         found, torch.cat([values.exp(), values.log()], 2), rtol=2e-15, atol=0, equal_nan=True
     )
 
 
-def test_passes_in_order_carry_values_along(run):
+def test_passes_in_order_carry_values_along(runner):
     program = Program()
     program.constants(1)
     (x,), (ahead, back) = program.input(1), program.cells(2)
@@ -97,6 +85,8 @@ def test_passes_in_order_carry_values_along(run):
     program.fill("backward", {back: shift(back, 1) + shift(x, -1)})
     program.output([ahead, back])
     program.output([x], summed=True)
-    paths, sums = run(program, torch.zeros(1, 1).double(), [torch.tensor([[[1.0], [2.0], [4.0]]]).double()])
+    paths, sums = runner(program)(
+        torch.zeros(1, 1).double(), [torch.tensor([[[1.0], [2.0], [4.0]]]).double()]
+    )
     assert paths[0].T.tolist() == [[1, 3, 7], [4, 3, 2]]
     assert sums.tolist() == [[7]]

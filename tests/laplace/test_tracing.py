@@ -2,6 +2,7 @@
 
 import math
 import re
+from functools import partial
 from itertools import product
 
 import numpy as np
@@ -14,7 +15,6 @@ from torch.nn.functional import relu, softplus
 
 from lab.errors import InputError
 from lab.laplace.kernels import functions
-from lab.laplace.kernels.compiled import Compiled
 from lab.laplace.kernels.derivatives import gradient, hessian
 from lab.laplace.kernels.eager import Eager
 from lab.laplace.kernels.program import Program
@@ -95,20 +95,17 @@ def by_autograd(case, points):
     return torch.stack([value, dx, dy, xx, xy, yy, *slopes(xx + 2 * xy + 4 * yy)], 1).detach()
 
 
-def runner(program, way="eager"):
-    run = (
-        Compiled(program).run
-        if way == "compiled"
-        else lambda *args: Eager(torch.device("cpu")).run(program, *args)
-    )
+def by_case(run):
     return lambda points: run(points[:, :1], [points[:, None]])[0].view(len(points), -1, 8).unbind(1)
 
 
-@pytest.fixture(scope="module", params=["eager", "compiled"])
-def every_case(request):
-    if request.param == "compiled":
-        request.getfixturevalue("compiler")
-    return runner(program_of(CASES), request.param)
+def eagerly(case):
+    return by_case(partial(Eager(torch.device("cpu")).run, program_of([case])))
+
+
+@pytest.fixture(scope="module")
+def every_case(runner):
+    return by_case(runner(program_of(CASES)))
 
 
 def disagreements(every_case, points):
@@ -165,7 +162,7 @@ def test_every_function_has_a_case():
     ],
 )
 def test_a_nan_in_the_branch_not_taken_reaches_no_derivative(case, below_zero):
-    run = runner(program_of([case]))
+    run = eagerly(case)
     above = torch.tensor([[0.4, 1.3], [1.7, -0.6]], dtype=torch.float64)
     torch.testing.assert_close(run(above)[0], by_autograd(case, above))
     torch.testing.assert_close(run(-above)[0], by_autograd(below_zero, -above))
@@ -195,11 +192,11 @@ BRANCHING = st.recursive(
 @given(BRANCHING)
 def test_branches_that_nest_and_share_their_parts(case):
     points = torch.randn(30, 2, generator=torch.Generator().manual_seed(1), dtype=torch.float64)
-    torch.testing.assert_close(runner(program_of([case]))(points)[0], by_autograd(case, points))
+    torch.testing.assert_close(eagerly(case)(points)[0], by_autograd(case, points))
 
 
 def test_a_power_moves_with_an_exponent_of_zero():
-    (found,) = runner(program_of(["x ** y"]))(torch.tensor([[2.0, 0.0]], dtype=torch.float64))
+    (found,) = eagerly("x ** y")(torch.tensor([[2.0, 0.0]], dtype=torch.float64))
     assert found[0, :6].tolist() == pytest.approx([1, 0, math.log(2), 0, 0.5, math.log(2) ** 2])
 
 

@@ -7,6 +7,7 @@
 #else
 #define LANES 2
 #endif
+typedef long long int64;
 typedef double vec __attribute__((vector_size(8 * LANES)));
 typedef long long mask __attribute__((vector_size(8 * LANES)));
 typedef unsigned long long bits __attribute__((vector_size(8 * LANES)));
@@ -81,8 +82,8 @@ INLINE vec vsqrt(vec x) {
 
 // Copies between rows of `width` doubles, one a lane, and `width` vectors.
 // Unless the loop is unrolled the vector is put together in memory, which can take half a kernel's time.
-INLINE void load(vec *to, const double *from, const long *rows, long stride, long width) {
-  for (long i = 0; i < width; i++) {
+INLINE void load(vec *to, const double *from, const int64 *rows, int64 stride, int64 width) {
+  for (int64 i = 0; i < width; i++) {
     vec x;
 #pragma GCC unroll 8
     for (int lane = 0; lane < LANES; lane++) x[lane] = from[rows[lane] * stride + i];
@@ -90,6 +91,6 @@ INLINE void load(vec *to, const double *from, const long *rows, long stride, lon
   }
 }
 
-INLINE void save(double *to, vec x, const long *rows, long stride) {
+INLINE void save(double *to, vec x, const int64 *rows, int64 stride) {
   for (int lane = 0; lane < LANES; lane++) to[rows[lane] * stride] = x[lane];
 }

@@ -1,5 +1,6 @@
 """Functions such as (exp(x) - 1)/x, whose formula fails at zero although they are smooth there."""
 
+import hashlib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -64,3 +65,14 @@ def rebuild(roots: Sequence[Node], swaps: dict[Node, Node]) -> list[Node]:
         else:
             new[old] = args[0] * old.detail if old.op == Op.SCALE else node(old.op, *args)
     return [new[root] for root in roots]
+
+
+def digest(roots: Sequence[Node]) -> str:
+    """Differs whenever the graphs do, and is the same in every process."""
+    numbers: dict[Node, int] = {}
+    lines = []
+    for y in ordered(roots):
+        numbers[y] = len(numbers)
+        formula = digest([trace(y.detail[0].formula, _BLANK)]) if y.op == Op.SMOOTH else ""
+        lines.append(f"{y.op} {y.detail} {formula} {[numbers[arg] for arg in y.args]}")
+    return hashlib.sha256(f"{lines} {[numbers[root] for root in roots]}".encode()).hexdigest()

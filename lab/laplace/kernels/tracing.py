@@ -16,7 +16,7 @@ from lab.laplace.kernels.graph import ONE, ZERO, Node, lift, node
 from lab.laplace.kernels.operations import CONDITIONS, Op
 
 # The functions that numpy calls for an operator with one of its scalars on the left.
-_NUMPY_OPERATORS = {
+_NUMPY_OPERATORS: dict[Any, str] = {
     **{np.add: "add", np.subtract: "sub", np.multiply: "mul", np.divide: "div", np.power: "pow"},
     **{np.less: "lt", np.greater: "gt", np.less_equal: "le", np.greater_equal: "ge"},
     **{np.equal: "eq", np.not_equal: "ne", np.bitwise_and: "logical_and", np.bitwise_or: "logical_or"},

@@ -1,0 +1,18 @@
+// What generated CUDA kernels build on. A thread takes one series, so a "vector" is one double.
+#define LANES 1
+typedef double vec;
+typedef bool mask;
+typedef long long int64;
+#define INLINE static __device__ inline
+#define INF __longlong_as_double(0x7ff0000000000000LL)
+#define NOT_A_NUMBER __longlong_as_double(0x7ff8000000000000LL)
+
+INLINE vec all(double x) { return x; }
+INLINE vec pick(mask m, vec x, vec y) { return m ? x : y; }
+
+// Copies between a row of `width` doubles and the thread's column of its tile.
+INLINE void load(vec *to, const double *from, const int64 *rows, int64 stride, int64 width) {
+  for (int64 i = 0; i < width; i++) to[i * STRIDE] = from[rows[0] * stride + i];
+}
+
+INLINE void save(double *to, vec x, const int64 *rows, int64 stride) { to[rows[0] * stride] = x; }
