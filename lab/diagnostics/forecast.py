@@ -12,7 +12,6 @@ from lab.models.model import Model
 from lab.models.observed import channels_of
 from lab.models.series import periods_a_year
 from lab.simulation.stepper import Fleet, Noise, State, Stepper, fishing_for
-from lab.simulation.truth import true_paths
 
 
 class Forecast:
@@ -59,7 +58,7 @@ class Forecast:
             else:
                 fishing = value * (self.recent_f if rule == "relative F" else ones)
             state, seen = self.stepper.step(state, fleet := _as_one(fishing))
-            row = {name: x.exp() for name, x in true_paths(self.stepper, fleet, state.stock, t).items()}
+            row = {name: x.exp() for name, x in self.stepper.paths(fleet, state.stock, t).items()}
             row["catch"] = (seen["catch:0"].exp() * (fishing > 0) - self.padding).clamp(min=0)
             rows.append(row | {"short": (fishing >= max_f).double() * (rule == "catch")})
         names = ("catch", "b_bmsy", "f_fmsy", "b_k", "short")

@@ -11,7 +11,7 @@ from lab.diagnostics.posterior import Posterior
 from lab.models.observed import repeats_an_index
 from lab.simulation.records import by_replicate
 from lab.simulation.stepper import Fleet, Noise, Stepper
-from lab.simulation.truth import final_values, true_paths
+from lab.simulation.truth import final_values
 
 
 def _histories(posterior: Posterior, count: int, random: np.random.Generator) -> Fleet:
@@ -42,7 +42,7 @@ def simulate_from(
     given = {name: values[:, None] for name, values in posterior.given.items()}
     stepper = Stepper(model, p, given, _noise(posterior, count, random))
     _, states, sites = stepper.run(stepper.start(), fleet)
-    truth = final_values(true_paths(stepper, fleet, states, slice(None)), model.dt)
+    truth = final_values(stepper.paths(fleet, states, slice(None)), model.dt)
     data = posterior.fits.data.take([0] * count)
 
     def recorded(site: str, pattern: Array) -> Array:

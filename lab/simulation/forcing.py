@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 import torch
+from numpy.typing import NDArray
 from torch import Tensor
 
 from lab.data.dataset import Array
@@ -18,16 +19,32 @@ from lab.simulation.streams import Streams
 _SHAPES = {"constant": (1.0,), "ramp": (0.05, 1.0), "up-down": (0.05, 0.525, 1.0, 0.25)}
 
 
-def laid_out(curve: Sequence[float], scenario: Scenario, *, geometric: bool = False) -> Array:
-    """A value for each period. A geometric curve is 0 between a knot of 0 and its neighbours."""
-    periods = scenario.periods
+def laid_out(
+    curve: Sequence[float], scenario: Scenario, periods: int | None = None, *, geometric: bool = False
+) -> Array:
+    """A value for each period. A geometric curve is 0 between a knot of 0 and its neighbours.
+
+    `periods` may reach past the series' end, as in a closed loop. The curve then holds its last value.
+    """
     span = round((scenario.span or scenario.years) / scenario.dt)
-    at = np.arange(periods) + (span - periods if scenario.keep == "last" else 0)
+    at = _held(scenario, periods) + (span - scenario.periods if scenario.keep == "last" else 0)
     # In integers, so that a period that falls on a knot takes just its value.
     knot, rest = np.divmod(at.clip(0, span - 1) * (len(curve) - 1), span - 1)
     values, weight = np.array([*curve, curve[-1]]), rest / (span - 1)
     low, high = values[knot], values[knot + 1]
     return low ** (1 - weight) * high**weight if geometric else low + weight * (high - low)
+
+
+def _held(scenario: Scenario, periods: int | None) -> NDArray[np.int64]:
+    """Each period's number, or past the series' end that of its last."""
+    return np.arange(periods or scenario.periods).clip(max=scenario.periods - 1)
+
+
+def source_biomass(scenario: Scenario, periods: int) -> Array:
+    """Past the series' end it is `future_source`, or else the series' mean, at which the reference points hold."""
+    source = laid_out(scenario.exchange.source or (0.0,), scenario)
+    later = source.mean() if scenario.exchange.future_source is None else scenario.exchange.future_source
+    return np.pad(source, (0, periods - scenario.periods), constant_values=later)
 
 
 def seasonal_patterns(scenario: Scenario) -> Array:
@@ -38,7 +55,7 @@ def seasonal_patterns(scenario: Scenario) -> Array:
     return patterns / patterns.mean(axis=1, keepdims=True)
 
 
-def known_errors(scenario: Scenario) -> dict[str, Array]:
+def known_errors(scenario: Scenario, periods: int) -> dict[str, Array]:
     """By site, the SE that the data give for each period's observation."""
     found: dict[str, Array] = {}
     for kind, se, names in (
@@ -46,20 +63,27 @@ def known_errors(scenario: Scenario) -> dict[str, Array]:
         ("index", scenario.index.se, scenario.index.names),
     ):
         curves = [] if se is None else each_of(se, names, (0.0,))
-        found |= {f"{kind}:{i}": laid_out(curve, scenario) for i, curve in enumerate(curves)}
+        found |= {f"{kind}:{i}": laid_out(curve, scenario, periods) for i, curve in enumerate(curves)}
     return found
 
 
 def felt_source(scenario: Scenario, streams: Streams) -> Tensor:
     """The source biomass with the chance part of immigration, whose mean is 1 so that the reference points hold."""
     mixing = scenario.exchange
-    source = streams.tensor(laid_out(mixing.source or (0.0,), scenario))[:, None]
+    source = streams.tensor(source_biomass(scenario, streams.periods))[:, None]
     if not (sd := mixing.immigration_sd):
         return source
     return source * torch.exp(sd * streams.normal("source", mixing.immigration_autocorrelation) - sd**2 / 2)
 
 
-def fleet(scenario: Scenario, p: Mapping[str, Tensor], fmsy: Tensor, streams: Streams) -> Fleet:
+def seasonal_multiples(scenario: Scenario, periods: int) -> Array:
+    """[gears, periods]."""
+    patterns = seasonal_patterns(scenario)
+    return patterns[:, season_of(scenario.dates(periods), patterns.shape[1])]
+
+
+def _history(scenario: Scenario) -> Array:
+    """[gears, periods], before it is scaled."""
     fishing = scenario.fishing
     history = np.array([laid_out(curve, scenario, geometric=True) for curve in fishing.history.values()])
     if fishing.shape != "history" and history.any():  # each gear keeps its share, and the total its peak
@@ -68,11 +92,23 @@ def fleet(scenario: Scenario, p: Mapping[str, Tensor], fmsy: Tensor, streams: St
         history = np.outer(
             history.sum(axis=1) / history.sum(), total / total.max() * history.sum(axis=0).max()
         )
-    unreported = laid_out(fishing.unreported, scenario)
+    return history
+
+
+def gear_shares(scenario: Scenario, among: Sequence[bool] | None = None) -> Array:
+    """Of F at the end of the history; over all of it if none of these gears fishes then; or else equal."""
+    chosen, history = np.array(among or [True] * len(scenario.gears)), _history(scenario)
+    weights = next(x for x in (history[:, -1] * chosen, history.sum(axis=1) * chosen, chosen) if x.any())
+    return weights / weights.sum()
+
+
+def fleet(scenario: Scenario, p: Mapping[str, Tensor], fmsy: Tensor, streams: Streams) -> Fleet:
+    """The scenario's own fishing, for all the periods of `streams`."""
+    fishing, history = scenario.fishing, _history(scenario)[:, _held(scenario, streams.periods)]
+    unreported = laid_out(fishing.unreported, scenario, streams.periods)
     level = torch.log(fishing.scale * _level(scenario, history.sum(axis=0) * (1 + unreported), p["K"], fmsy))
 
-    f, active, patterns = [], [], seasonal_patterns(scenario)
-    seasons = patterns[:, season_of(scenario.calendar, patterns.shape[1])]
+    f, active, seasons = [], [], seasonal_multiples(scenario, streams.periods)
     for gear, own, season in zip(scenario.gears, history, seasons, strict=True):
         path = streams.tensor(np.log(np.where(own > 0, own, own.max() or 1.0) * season))[:, None] + level
         if fishing.walk:

@@ -9,14 +9,25 @@ from torch import Tensor
 
 from lab.data.dataset import Array
 from lab.models.model import Model
+from lab.models.populations import Dynamics
 from lab.models.series import season_of
-from lab.simulation.forcing import felt_source, known_errors, laid_out, seasonal_patterns
+from lab.simulation.ages.biology import Biology
+from lab.simulation.ages.settings import LifeHistory
+from lab.simulation.ages.stepper import AgeStepper, Survey
+from lab.simulation.forcing import (
+    felt_source,
+    gear_shares,
+    known_errors,
+    laid_out,
+    seasonal_multiples,
+    seasonal_patterns,
+)
 from lab.simulation.scenario import Scenario
-from lab.simulation.stepper import Noise, Stepper
+from lab.simulation.stepper import Benchmarks, Noise, OperatingModel, Stepper
 from lab.simulation.streams import Streams
 
 
-def model_of(scenario: Scenario, named: Collection[str]) -> Model:
+def _model(scenario: Scenario, dynamics: Dynamics, named: Collection[str]) -> Model:
     """The model that has the scenario's structure, given the names of its true values."""
     shares = scenario.catch.contamination
     return Model(
@@ -27,8 +38,8 @@ def model_of(scenario: Scenario, named: Collection[str]) -> Model:
         index_on_prediction=scenario.index.on == "prediction",
         index_exponent=True,  # always, so that no replicate's rounding depends on another's beta
         walking_k="sigma_capacity" in named or scenario.capacity_change != 1,
-        dynamics=scenario.dynamics(named),
-        lagged=scenario.fishing.timing == "previous",
+        dynamics=dynamics,
+        lagged=scenario.lagged,
         dated=scenario.index.time is not None,
         effort="catchability" in named,
         seasons=seasonal_patterns(scenario).shape[1],
@@ -44,19 +55,20 @@ def _parameters(scenario: Scenario, values: Mapping[str, Array], streams: Stream
         p |= {f"{kind}:{i}": p[f"{kind}_{name}"] for kind in ("Q", "sigma_index")}
     for g, pattern in enumerate(seasonal_patterns(scenario)):
         p |= {f"season:{s}:{g}": streams.tensor(x / pattern[0]) for s, x in enumerate(pattern)}
-    return dict.fromkeys(("sigma_fishing", "sigma_capacity", "sigma_effort"), torch.zeros_like(p["K"])) | p
+    return dict.fromkeys(("sigma_fishing", "sigma_capacity", "sigma_effort"), torch.zeros_like(p["Q"])) | p
 
 
 def _given(scenario: Scenario, model: Model, streams: Streams) -> dict[str, Tensor]:
     """`source` is that of each period itself."""
     mixing, source = scenario.exchange, laid_out(scenario.exchange.source or (0.0,), scenario)
-    known = {"first": np.arange(scenario.periods) == 0, "mean_source": source.mean()}
+    periods, dates = streams.periods, scenario.dates(streams.periods)
+    known = {"first": np.arange(periods) == 0, "mean_source": source.mean()}
     known |= {"p_local": mixing.p_local, "p_local_sd": mixing.sample_sd}
-    known |= {f"season:{s}": season_of(scenario.calendar, model.seasons) == s for s in range(model.seasons)}
+    known |= {f"season:{s}": season_of(dates, model.seasons) == s for s in range(model.seasons)}
     known |= {f"time:{i}": time for i, time in enumerate(scenario.index.times)}
-    for site, se in known_errors(scenario).items():
+    for site, se in known_errors(scenario, periods).items():
         known |= {f"se:{site}": se, f"factor:{site}": 1.0}
-    given = {name: streams.tensor(x).expand(scenario.periods)[:, None] for name, x in known.items()}
+    given = {name: streams.tensor(x).expand(periods)[:, None] for name, x in known.items()}
     return given | {"source": felt_source(scenario, streams)}
 
 
@@ -72,7 +84,9 @@ def observation_noise(scenario: Scenario, streams: Streams) -> Noise:
         if catch.outliers:
             slip = torch.sign(streams.normal(f"slip:{gear}")) * math.log(catch.outlier_factor)
             shifts[f"catch:{g}"] = slip * streams.chance(f"outlier:{gear}", catch.outliers)
-    trend = torch.log(streams.tensor(laid_out(index.trend, scenario, geometric=True)))[:, None]
+    trend = torch.log(streams.tensor(laid_out(index.trend, scenario, streams.periods, geometric=True)))[
+        :, None
+    ]
     for i, name in enumerate(index.names):
         errors[f"index:{i}"] = streams.normal(f"index:{name}")
         shifts[f"index:{i}"] = (
@@ -88,17 +102,45 @@ def _noise(scenario: Scenario, model: Model, streams: Streams) -> Noise:
         errors["immigrant"] = errors["immigrant"] * scenario.exchange.immigrant_noise
     sites = (*model.dynamics.observations, *["effort"] * model.effort, *["k"] * model.walking_k)
     errors |= {site: streams.normal(site) for site in sites}
-    drift = math.log(scenario.capacity_change) / (scenario.periods - 1) * (np.arange(scenario.periods) > 0)
+    t = np.arange(streams.periods)
+    drift = math.log(scenario.capacity_change) / (scenario.periods - 1) * ((t > 0) & (t < scenario.periods))
     return Noise({**errors, **observed.errors}, {"k": streams.tensor(drift), **observed.shifts})
 
 
-def stepper_of(scenario: Scenario, values: Mapping[str, Array], streams: Streams) -> Stepper:
-    model = model_of(scenario, values)
+def _age_stepper(scenario: Scenario, p: dict[str, Tensor], streams: Streams) -> AgeStepper:
+    ages, index = scenario.ages, scenario.index
+    gears, mix = [ages.selectivity.get(gear) for gear in scenario.gears], gear_shares(scenario).tolist()
+    biology = Biology(p, scenario.age_classes, scenario.dt, gears, mix, ages.biomass)
+    best, unfished = biology.equilibrium(biology.fmsy), biology.unfished.biomass
+    recruits = p["K"] / unfished if "K" in p else p["msy"] / best.catch
+    points = Benchmarks(recruits * best.catch, biology.fmsy, recruits * best.biomass)
+
+    def survey(name: str, time: float | None) -> Survey:
+        at, own = time or 0.0, ages.selectivity.get(name)
+        return Survey(
+            biology.weight(at) * (biology.selectivity(own, at) if own else biology.fishery(at)), time
+        )
+
+    surveys = list(map(survey, index.names, index.times or [None] * len(index.names)))
+    known = {f"se:{site}": se for site, se in known_errors(scenario, streams.periods).items()}
+    known |= {f"season:{g}": x for g, x in enumerate(seasonal_multiples(scenario, streams.periods))}
+    given = {name: streams.tensor(x)[:, None] for name, x in known.items()}
+    observed = observation_noise(scenario, streams)
+    errors = {"recruitment": streams.normal("recruitment", scenario.autocorrelation), **observed.errors}
+    errors |= {site: streams.normal(site) for site in ["effort"] * ("catchability" in p)}
+    noise = Noise(errors, observed.shifts)
+    return AgeStepper(biology, {"K": recruits * unfished} | p, given, noise, surveys, recruits, points)
+
+
+def stepper_of(scenario: Scenario, values: Mapping[str, Array], streams: Streams) -> OperatingModel:
+    """For all the periods of `streams`, which may reach past the scenario's."""
+    dynamics, p = scenario.dynamics(values), _parameters(scenario, values, streams)
+    if isinstance(dynamics, LifeHistory):
+        return _age_stepper(scenario, p, streams)
+    model = _model(scenario, dynamics, values)
     given = _given(scenario, model, streams)
     own = {name: given[name] for name in model.dynamics.drivers}
     if model.lagged:
         given |= {name: torch.cat([x[:1], x[:-1]]) for name, x in own.items()}
     exact = own if scenario.catch.equation == "integral" else None
-    return Stepper(
-        model, _parameters(scenario, values, streams), given, _noise(scenario, model, streams), exact
-    )
+    return Stepper(model, p, given, _noise(scenario, model, streams), exact)

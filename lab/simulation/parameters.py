@@ -15,29 +15,41 @@ from lab.models.growth import PARTNER, growth
 from lab.models.parameter import SCALES
 from lab.models.populations import Dynamics
 from lab.models.scales import described
+from lab.simulation.ages.settings import LifeHistory
 
+Stock = Dynamics | LifeHistory
 _START = ("B1", "d", "depletion")
 _TIED = ("sigma_biomass", "sigma_fishing", "sigma_index")
 _OTHERS = ("Q", "beta", "sigma_process", "sigma_catch", "sigma_capacity", "catchability", "sigma_effort")
+_NOT_WITH_AGES = ("B1", "d", "sigma_biomass", "sigma_capacity")
 
 
-def known_names(dynamics: Dynamics, indices: Sequence[str]) -> list[str]:
+def known_names(dynamics: Stock, indices: Sequence[str]) -> list[str]:
     own = [*(each.name for each in dynamics.parameters), *("msy", "fmsy") * dynamics.closed]
     by_index = [f"{kind}_{name}" for name in indices for kind in ("Q", "sigma_index")]
-    return [*own, *_START, *_TIED, *_OTHERS, *by_index]
+    names = [*own, *_START, *_TIED, *_OTHERS, *by_index]
+    return [name for name in names if name not in _NOT_WITH_AGES or not isinstance(dynamics, LifeHistory)]
 
 
-def check_name(name: str, dynamics: Dynamics, indices: Sequence[str]) -> None:
+def check_name(name: str, dynamics: Stock, indices: Sequence[str]) -> None:
     if name in (known := known_names(dynamics, indices)):
         return
     if owner := owner_of(name):
         raise InputError(f"The parameter '{name}' needs model = \"{owner}\".")
+    if isinstance(dynamics, LifeHistory):
+        if name in ("r", "fmsy", *_NOT_WITH_AGES):
+            raise InputError(
+                f"The age model takes no '{name}'. Its productivity follows from its life history, its process "
+                "error is sigma_recruitment, and its start is depletion."
+            )
+    elif name in (each.name for each in LifeHistory.parameters) and name not in PARTNER:
+        raise InputError(f"The parameter '{name}' needs model = \"age\".")
     if name in PARTNER:
         raise InputError(f"In the exchange model '{name}' follows from the other parameters. Give r and K.")
     raise InputError(f"There is no parameter '{name}'. {suggestion(name, known)}")
 
 
-def check_value(name: str, value: Any, dynamics: Dynamics) -> None:
+def check_value(name: str, value: Any, dynamics: Stock) -> None:
     x, parameter = np.asarray(value), described(name, dynamics.parameters)
     sound, allowed = parameter.holds(x), SCALES[parameter.scale].allowed
     if parameter.limits:
@@ -49,7 +61,7 @@ def check_value(name: str, value: Any, dynamics: Dynamics) -> None:
 
 
 def overridden(
-    old: Mapping[str, Any], new: Mapping[str, Any], dynamics: Callable[[], Dynamics]
+    old: Mapping[str, Any], new: Mapping[str, Any], dynamics: Callable[[], Stock]
 ) -> dict[str, Any]:
     """`old` with `new`, less whatever says the same thing in another way. `dynamics` gives those of `old`.
 
@@ -60,7 +72,8 @@ def overridden(
         kept = {name: value for name, value in old.items() if name not in PARTNER}
         if len(named) == 1:
             partner = PARTNER[named[0]]
-            known = old if partner in old else growth(dynamics(), old)
+            stock = None if partner in old else dynamics()
+            known = growth(stock, old) if isinstance(stock, Dynamics) else old
             kept |= {partner: known[partner]} if partner in known else {}
     replaced = [
         *(_START if any(name in new for name in _START) else ()),
@@ -72,7 +85,7 @@ def overridden(
 
 
 def completed(
-    given: Mapping[str, Any], dynamics: Dynamics, indices: Sequence[str], walking_f: bool
+    given: Mapping[str, Any], dynamics: Stock, indices: Sequence[str], walking_f: bool
 ) -> dict[str, Any]:
     """Every true value, the derived ones too."""
     for name, value in given.items():
@@ -80,18 +93,25 @@ def completed(
         check_value(name, value, dynamics)
     if len(starts := [name for name in _START if name in given]) > 1:
         raise InputError(f"{' and '.join(starts)} each set the starting biomass. Give one.")
-    _require([each.name for each in dynamics.parameters if each.name not in PARTNER], given)
-    p = {"beta": 1.0, "Q": 1.0, **given, **growth(dynamics, given)}
-    p.setdefault("B1", p["K"] * p.get("depletion", 1.0) / p.get("d", 1.0))
-    p = {"d": p["K"] / p["B1"], "depletion": p["B1"] / p["K"], **p}
+    aged = isinstance(dynamics, LifeHistory)
+    p = {"beta": 1.0, "Q": 1.0}
+    p |= dynamics.completed(given) if isinstance(dynamics, LifeHistory) else _with_growth(given, dynamics)
     if "sigma_process" in p:
-        p = dict.fromkeys(_TIED, p["sigma_process"]) | p
+        p = {name: p["sigma_process"] for name in _TIED if name in known_names(dynamics, ())} | p
     for name in indices:
         p = {f"{kind}_{name}": p[kind] for kind in ("Q", "sigma_index") if kind in p} | p
-    _require(["sigma_biomass", "sigma_catch", *["sigma_fishing"] * walking_f], p)
+    _require([*["sigma_biomass"] * (not aged), "sigma_catch", *["sigma_fishing"] * walking_f], p)
     _require(["sigma_index" for name in indices if f"sigma_index_{name}" not in p], p)
     if "sigma_effort" in p and "catchability" not in p:
         raise InputError("sigma_effort needs the parameter 'catchability', without which there is no effort.")
+    return p
+
+
+def _with_growth(given: Mapping[str, Any], dynamics: Dynamics) -> dict[str, Any]:
+    _require([each.name for each in dynamics.parameters if each.name not in PARTNER], given)
+    p = {**given, **growth(dynamics, given)}
+    p.setdefault("B1", p["K"] * p.get("depletion", 1.0) / p.get("d", 1.0))
+    p = {"d": p["K"] / p["B1"], "depletion": p["B1"] / p["K"], **p}
     if np.any(p["r"] > 20):
         raise InputError(f"r is {np.max(p['r']):g} a year. The simulator takes up to 20.")
     return p

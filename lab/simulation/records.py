@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from lab.data.dataset import Array, Dataset
-from lab.simulation.forcing import known_errors, laid_out
+from lab.simulation.forcing import known_errors, source_biomass
 from lab.simulation.scenario import Scenario
 from lab.simulation.stepper import Fleet
 from lab.simulation.streams import Streams
@@ -20,7 +20,8 @@ def by_replicate(path: Tensor) -> Array:
 
 
 def dataset(scenario: Scenario, streams: Streams, fleet: Fleet, seen: Mapping[str, Tensor]) -> Dataset:
-    count = len(streams.replicates)
+    """Of all the periods of `streams`, which are at least the scenario's."""
+    count, periods = len(streams.replicates), streams.periods
 
     def recorded(values: Tensor, column: str, kind: str = "") -> Array:
         table = by_replicate(values)
@@ -32,7 +33,7 @@ def dataset(scenario: Scenario, streams: Streams, fleet: Fleet, seen: Mapping[st
         return table
 
     def for_all(values: Array | float) -> Array:
-        return np.full((count, scenario.periods), values)
+        return np.full((count, periods), values)
 
     catch = []
     for g, (gear, active) in enumerate(zip(scenario.gears, fleet.active, strict=True)):
@@ -43,22 +44,22 @@ def dataset(scenario: Scenario, streams: Streams, fleet: Fleet, seen: Mapping[st
 
     source = p_obs = effort = catch_se = None
     if scenario.exchange.source is not None:
-        source = for_all(laid_out(scenario.exchange.source, scenario))
+        source = for_all(source_biomass(scenario, periods))
     if (samples := scenario.exchange.samples) is not None:
         p_obs = recorded(1 / (1 + torch.exp(-seen["p_obs"].clamp(-_SUREST, _SUREST))), "p_obs")
-        # At even spaces, the last of them in the last period.
-        taken = np.arange(scenario.periods + 1) * min(samples, scenario.periods) // scenario.periods
+        # At even spaces, one of them in the scenario's last period.
+        taken = np.arange(periods + 1) * min(samples, scenario.periods) // scenario.periods
         p_obs[:, np.diff(taken) == 0] = np.nan
     if "effort" in seen:
         effort = recorded(torch.exp(seen["effort"]) * (fleet.total > 0), "effort")
-    errors = {site: for_all(se) for site, se in known_errors(scenario).items()}
+    errors = {site: for_all(se) for site, se in known_errors(scenario, periods).items()}
     if "catch:0" in errors:
         catch_se = np.stack([errors[f"catch:{g}"] for g in range(len(catch))], axis=-1)
 
     sites = {name: f"index:{i}" for i, name in enumerate(scenario.index.names)}
     return Dataset(
         series=tuple(streams.replicates.tolist()),
-        years=for_all(scenario.calendar),
+        years=for_all(scenario.dates(periods)),
         catch=np.stack(catch, axis=-1),
         gears=scenario.gears,
         indices={name: recorded(torch.exp(seen[site]), name, "index") for name, site in sites.items()},

@@ -14,6 +14,7 @@ from lab.models.populations import Dynamics
 from lab.models.production_setting import ProductionSetting, checked_setting
 from lab.models.series import periods_a_year
 from lab.simulation import parameters as true_values
+from lab.simulation.ages.settings import MAX_CLASSES, Ages, LifeHistory
 from lab.simulation.settings import (
     Catch,
     Chance,
@@ -40,13 +41,13 @@ class Scenario(Table):
 
     version: Literal[1] = 1  # of the file format
     description: str = ""
-    model: Literal["single", "exchange"] = "single"
+    model: Literal["single", "exchange", "age"] = "single"
     years: Positive
     first_year: Annotated[Number, Field(ge=-1e6, le=1e6)] = 1.0
     dt: Annotated[Number, Field(gt=0, le=1)] = 1.0
     span: Positive | None = None  # the years that curves cover; by default they stretch to `years`
     keep: Literal["first", "last"] = "first"  # the end of the span that the series shares
-    autocorrelation: Correlation = 0.0  # of the process error in biomass
+    autocorrelation: Correlation = 0.0  # of the process error in biomass, or in recruitment
     capacity_change: Positive = 1.0  # K drifts steadily to this multiple of its first value
     parameters: dict[str, Number]
     spread: dict[str, LogSD] = Field({})  # SD among replicates of a parameter's log, or logit
@@ -54,6 +55,7 @@ class Scenario(Table):
     catch: Catch = Catch()
     index: Index = Index()
     exchange: Mixing = Mixing()
+    ages: Ages = Field(default=Ages(), description="The age classes and selectivities of the age model.")
     missing: dict[str, Chance | tuple[Number, ...]] = Field({})  # by column: a chance, or the years
     production: ProductionSetting = Field(
         default=None,
@@ -77,10 +79,26 @@ class Scenario(Table):
 
     @property
     def calendar(self) -> NDArray[np.float64]:
-        return self.first_year + self.dt * np.arange(self.periods, dtype=np.float64)
+        return self.dates(self.periods)
 
-    def dynamics(self, named: Collection[str] = ()) -> Dynamics:
+    def dates(self, periods: int) -> NDArray[np.float64]:
+        """The date at which each period begins, also past the series' end."""
+        return self.first_year + self.dt * np.arange(periods, dtype=np.float64)
+
+    @property
+    def age_classes(self) -> int:
+        """0 unless the stock has ages."""
+        return round(self.ages.max_age / self.dt) + 1 if self.model == "age" else 0
+
+    @property
+    def lagged(self) -> bool:
+        """Whether the step into a period is driven by the F of the one before."""
+        return self.fishing.timing == "previous" and not self.age_classes
+
+    def dynamics(self, named: Collection[str] = ()) -> true_values.Stock:
         """Its populations' equations, with these parameters beside its own. This may import a user's code."""
+        if self.age_classes:
+            return LifeHistory()
         substeps = self.exchange.substeps if self.exchange.integrator == "euler" else None
         return dynamics_of(self.model, self.production, named={*self.parameters, *named}, substeps=substeps)
 
@@ -95,6 +113,8 @@ class Scenario(Table):
                     if gear not in self.gears:
                         raise InputError(f"There is no gear '{gear}'. {suggestion(gear, self.gears)}")
                 fishing["history"] = _set(old["fishing"]["history"] | fishing["history"])
+        if any(key.startswith("ages.selectivity.") for key in settings):
+            new["ages"]["selectivity"] = _set(old["ages"]["selectivity"] | new["ages"]["selectivity"])
         if isinstance(new.get("parameters", {}), dict):
             old["parameters"] = self._inherited(new)
         for key, value in new.items():
@@ -122,9 +142,11 @@ class Scenario(Table):
             )
         if model not in get_args(Scenario.model_fields["model"].annotation):
             return kept  # to be refused with the rest of the settings
-        dynamics = dynamics_of(model, checked_setting(production), named=["rho"])
-        if not dynamics.closed:
-            kept = growth(self.dynamics(), self.parameters) | kept
+        dynamics: true_values.Stock = LifeHistory()
+        if model != "age":
+            dynamics = dynamics_of(model, checked_setting(production), named=["rho"])
+            if not dynamics.closed and isinstance(before := self.dynamics(), Dynamics):
+                kept = growth(before, self.parameters) | kept
         return {name: x for name, x in kept.items() if name in true_values.known_names(dynamics, names)}
 
     def check_parameters(self) -> None:
@@ -150,6 +172,8 @@ class Scenario(Table):
             self.check_parameters()
         self._check_tables()
         self._check_columns()
+        if self.age_classes:
+            self._check_ages()
         return self
 
     def _check_tables(self) -> None:
@@ -178,6 +202,22 @@ class Scenario(Table):
         for pattern in each_of(fishing.seasons, self.gears, None) if fishing.seasons else ():
             if pattern is not None and len(pattern) != seasons:
                 raise InputError(f"'fishing.seasons' has {len(pattern)} values for {seasons} periods a year.")
+
+    def _check_ages(self) -> None:
+        if not 3 <= self.age_classes <= MAX_CLASSES:
+            raise InputError(
+                f"'ages.max_age' cannot be {self.ages.max_age:g}: a class is one period wide, and there must be "
+                f"from 3 to {MAX_CLASSES:,}."
+            )
+        unused = {"production": self.production is not None, "capacity_change": self.capacity_change != 1}
+        for key, given in (unused | {"index.on": self.index.on != "state"}).items():
+            if given:
+                raise InputError(f"'{key}' belongs to production models: the age model does not take it.")
+        for name in self.ages.selectivity:
+            if name not in (known := (*self.gears, *self.index.names)):
+                raise InputError(
+                    f"'ages.selectivity' names no gear or index: '{name}'. {suggestion(name, known)}"
+                )
 
     def _check_columns(self) -> None:
         columns = [*self.gears, *self.index.names]
@@ -226,7 +266,7 @@ def _nested(settings: Any) -> dict[str, Any]:
         raise InputError(f"Settings are a table of names and values, not {settings!r}.")
     result: dict[str, Any] = {}
     for key, value in sorted(settings.items(), key=lambda item: item[0].count(".")):
-        *tables, last = key.split(".", 2 if key.startswith("fishing.history.") else 1)
+        *tables, last = key.split(".", 2 if key.startswith(("fishing.history.", "ages.selectivity.")) else 1)
         place = result
         for table in tables:
             if not isinstance(place := place.setdefault(table, {}), dict):

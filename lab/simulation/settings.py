@@ -108,6 +108,10 @@ class Index(Table):
 
 class Mixing(Table):
     source: Curve | None = None
+    future_source: Size | None = Field(
+        default=None,
+        description="The source biomass in the managed years of a closed loop. By default it is the mean of `source`.",
+    )
     p_local: Annotated[Number, Field(gt=0, lt=1)] = 0.9  # at the start
     samples: Annotated[int, Field(ge=0)] | None = None  # periods in which the local share is sampled
     sample_sd: LogSD = Estimator.model_fields["p_local_sd"].default  # of a sample's logit

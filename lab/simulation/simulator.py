@@ -52,21 +52,26 @@ def simulate(
     scenario = load_scenario(scenario)
     if isinstance(seed, bool) or not isinstance(seed, Integral):
         raise InputError(f"The seed must be a whole number, not {seed!r}.")
-    numbers = _numbers(replicates, MAX_VALUES // (scenario.periods * (len(scenario.gears) + 3)))
+    size = (scenario.periods + scenario.age_classes) * (len(scenario.gears) + 3)
+    numbers = _numbers(replicates, MAX_VALUES // size)
     streams = Streams(int(seed), numbers, scenario.periods, resolve_device(device))
     values = true_parameters(scenario, parameters or {}, streams)
     with torch.inference_mode():
         stepper = stepper_of(scenario, values, streams)
-        points = stepper.model.dynamics.reference_points(stepper.p, stepper.given_at(0))
-        fishing = fleet(scenario, stepper.p, points.fmsy, streams)
+        fishing = fleet(scenario, stepper.p, stepper.benchmarks().fmsy, streams)
         _, states, seen = stepper.run(stepper.start(), fishing)
-        if not all(path.isfinite().all() for path in states.values()):
-            advice = (
-                "more 'exchange.substeps'" if scenario.exchange.integrator == "euler" else "milder parameters"
-            )
-            raise InputError(f"The stock's biomass overflows in this scenario. Give it {advice}.")
+        check_finite(scenario, states)
         table, paths = truth(scenario, stepper, streams, fishing, states, values)
         return Simulation(dataset(scenario, streams, fishing, seen), table, paths, scenario, int(seed))
+
+
+def check_finite(scenario: Scenario, states: Mapping[str, torch.Tensor]) -> None:
+    """A log may be minus infinity, as that of F is without fishing."""
+    if not all((path < torch.inf).all() for path in states.values()):
+        advice = (
+            "more 'exchange.substeps'" if scenario.exchange.integrator == "euler" else "milder parameters"
+        )
+        raise InputError(f"The stock's biomass overflows in this scenario. Give it {advice}.")
 
 
 def _numbers(replicates: Any, most: int) -> NDArray[np.uint64]:

@@ -4,14 +4,15 @@ Simulations, projections, the self-test and the closed loop all go through it. A
 [periods, batch] for several.
 """
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import torch
 from torch import Tensor
 
+from lab.models import quantities
 from lab.models.laws import Law
 from lab.models.model import Model, total
 from lab.models.production import Values
@@ -37,6 +38,11 @@ class Fleet:
         return total([torch.exp(f) * on for f, on in zip(self.f, self.active, strict=True)]) * (
             1 + self.unreported
         )
+
+    def at(self, periods: int | slice) -> "Fleet":
+        """One or some of its periods."""
+        unreported = self.unreported[periods] if isinstance(self.unreported, Tensor) else self.unreported
+        return Fleet([f[periods] for f in self.f], [on[periods] for on in self.active], unreported)
 
     @property
     def states(self) -> dict[str, Tensor]:
@@ -68,9 +74,36 @@ class State(NamedTuple):
     fishing: Tensor | None  # the total F that the stock felt in the last period
 
 
+class Benchmarks(NamedTuple):
+    """The true reference points. With ages, MSY is near Bmsy times Fmsy but not equal to it."""
+
+    msy: Tensor
+    fmsy: Tensor
+    bmsy: Tensor
+
+
+def stacked(periods: Sequence[Values]) -> dict[str, Tensor]:
+    """Values by name for each period, as [periods, batch] by name."""
+    return {name: torch.stack([each[name] for each in periods]) for name in periods[0]}
+
+
+class OperatingModel(Protocol):
+    """What a simulation and the closed loop ask of a stock. `Stepper` says what each call does."""
+
+    @property
+    def p(self) -> Values: ...
+    def start(self) -> State: ...
+    def step(self, state: State, fleet: Fleet) -> tuple[State, dict[str, Tensor]]: ...
+    def run(self, state: State, fleet: Fleet) -> tuple[State, dict[str, Tensor], dict[str, Tensor]]: ...
+    def catches(self, state: State, fleet: Fleet) -> list[Tensor]: ...
+    def benchmarks(self, stock: Values | None = None) -> Benchmarks: ...
+    def paths(self, fleet: Fleet, states: Values, at: int | slice) -> dict[str, Tensor]: ...
+    def without_noise(self) -> "OperatingModel": ...
+
+
 @dataclass(frozen=True)
 class Stepper:
-    """`given` has the model's channels that are not observations, for every period.
+    """A production model's stocks. `given` has the model's channels that are not observations, for every period.
 
     With `exact_catch`, a catch is F times the exact integral of biomass over the step that this F drives. It holds the
     channels that drive that step, which differ from `given` where F is lagged.
@@ -108,6 +141,24 @@ class Stepper:
         before, after = self._advance(state, self._felt(fleet))
         exposed = self._exposed(before, after.stock, fleet, state.period)
         return [torch.exp(f + exposed) * on for f, on in zip(fleet.f, fleet.active, strict=True)]
+
+    def benchmarks(self, stock: Values | None = None) -> Benchmarks:
+        """At the parameter K, or at that of this stock if K moves."""
+        p = self.p if stock is None else self.model.with_capacity(self.p, stock)
+        points = self.model.dynamics.reference_points(p, self.given_at(0))
+        return Benchmarks(points.msy, points.fmsy, points.bmsy)
+
+    def paths(self, fleet: Fleet, states: Values, at: int | slice) -> dict[str, Tensor]:
+        """What a fit reports of these periods, each quantity on its scale. An unreported fleet counts in F."""
+        scaled = quantities.paths(
+            self.model, {**states, **fleet.states}, self.p, self.given_at(at) | fleet.flags
+        )
+        hidden = torch.log(torch.ones_like(fleet.total) + fleet.unreported)
+        return scaled | {name: scaled[name] + hidden for name in ("F", "f_fmsy")}
+
+    def without_noise(self) -> "Stepper":
+        """The same stocks, with no process or observation error."""
+        return replace(self, noise=Noise({}))
 
     def given_at(self, at: int | slice) -> dict[str, Tensor]:
         return {name: values[at] for name, values in self.given.items()}

@@ -12,13 +12,12 @@ from torch import Tensor
 from lab.data.dataset import Array
 from lab.errors import InputError
 from lab.models import quantities
-from lab.models.model import Model
 from lab.models.scales import scale_of
 from lab.simulation.forcing import felt_source
 from lab.simulation.parameters import check_name, check_value, completed, overridden
 from lab.simulation.records import by_replicate
 from lab.simulation.scenario import Scenario
-from lab.simulation.stepper import Fleet, Stepper
+from lab.simulation.stepper import Fleet, OperatingModel
 from lab.simulation.streams import Streams
 
 
@@ -54,17 +53,6 @@ def true_parameters(scenario: Scenario, given: Mapping[str, ArrayLike], streams:
     return {name: np.full(count, x) for name, x in whole.items()}
 
 
-def true_paths(
-    stepper: Stepper, fleet: Fleet, states: Mapping[str, Tensor], at: int | slice
-) -> dict[str, Tensor]:
-    """What a fit reports of these periods, each quantity on its scale. An unreported fleet counts in F."""
-    scaled = quantities.paths(
-        stepper.model, {**states, **fleet.states}, stepper.p, stepper.given_at(at) | fleet.flags
-    )
-    hidden = torch.log(torch.ones_like(fleet.total) + fleet.unreported)
-    return scaled | {name: scaled[name] + hidden for name in ("F", "f_fmsy")}
-
-
 def final_values(scaled: Mapping[str, Tensor], dt: float) -> dict[str, Array]:
     """The quantities that sum up paths [periods, replicates]: their last values, and the changes in biomass."""
     found = {name: scaled[name][-1].cpu().numpy() for name in quantities.FINAL if name in scaled}
@@ -77,13 +65,13 @@ def final_values(scaled: Mapping[str, Tensor], dt: float) -> dict[str, Array]:
 
 def truth(
     scenario: Scenario,
-    stepper: Stepper,
+    stepper: OperatingModel,
     streams: Streams,
     fleet: Fleet,
     states: Mapping[str, Tensor],
     values: Mapping[str, Array],
 ) -> tuple[pd.DataFrame, dict[str, Array]]:
-    model, scaled = stepper.model, true_paths(stepper, fleet, states, slice(None))
+    scaled = stepper.paths(fleet, states, slice(None))
     names = {f"F:{g}": f"F:{gear}" for g, gear in enumerate(scenario.gears)}
     paths = {
         names.get(name, name): scale_of(name).inverse(by_replicate(path)) for name, path in scaled.items()
@@ -91,19 +79,20 @@ def truth(
     if "T21" in values:
         paths["immigration"] = by_replicate(stepper.p["T21"] * felt_source(scenario, streams))
 
-    columns = _parameters(scenario, model, values)
-    for name, value in quantities.reference_points(model, stepper.p, stepper.given_at(0)).items():
-        if name not in columns:
-            columns[name] = np.exp(value.cpu().numpy())
+    capacity = stepper.p["K"].cpu().numpy()  # with ages it may follow from MSY
+    start = {"K": capacity, "B1": capacity * values["depletion"], "d": 1 / values["depletion"]}
+    columns = _parameters(scenario, start | dict(values))
+    for name, value in stepper.benchmarks()._asdict().items():
+        columns.setdefault(name, value.cpu().numpy())
     columns |= final_values(scaled, scenario.dt)
     index = pd.Index(streams.replicates.astype(np.int64), name="replicate")
     return pd.DataFrame(np.column_stack(list(columns.values())), index, list(columns)), paths
 
 
-def _parameters(scenario: Scenario, model: Model, values: Mapping[str, Array]) -> dict[str, Array]:
+def _parameters(scenario: Scenario, values: Mapping[str, Array]) -> dict[str, Array]:
     """Those that had a part in the data."""
-    names = ["r", "K", "msy", "fmsy", "B1", "d", *["depletion"] * (not model.lagged)]
-    names += [each.name for each in model.dynamics.parameters]
+    names = ["r", "K", "msy", "fmsy", "B1", "d", *["depletion"] * (not scenario.lagged)]
+    names += [each.name for each in scenario.dynamics(values).parameters]
     names += ["sigma_process", "sigma_biomass", *["sigma_fishing"] * scenario.fishing.walk]
     names += ["sigma_capacity", "sigma_catch", "catchability", *["beta"] * bool(scenario.index.names)]
     columns = {name: values[name] for name in names if name in values}
