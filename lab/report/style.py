@@ -13,6 +13,7 @@ from typing import Any
 
 import matplotlib as mpl
 from cycler import cycler
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 # Okabe and Ito's palette, with the colours that are darkest on white first.
@@ -24,6 +25,8 @@ LINES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
 HATCHES = ("", "///", "...", "xxx", "\\\\\\", "ooo", "---", "+++")
 SEQUENTIAL = "cividis"
 DIVERGING = "PuOr_r"
+_DPI = 200
+_PNG_COMPRESSION = 3  # of 9: far quicker than the usual 6, for files not much larger
 
 _SETTINGS: dict[Any, Any] = {
     "axes.prop_cycle": cycler(color=PALETTE),
@@ -76,16 +79,32 @@ def plain(label: object) -> str:
     return f" {text}" if text.startswith("_") else text
 
 
+@contextmanager
+def _laid_out(figure: Figure) -> Iterator[None]:
+    """Lays the figure out once. Left alone, each `savefig` would lay it out, and then draw it twice."""
+    engine, dpi, canvas = figure.get_layout_engine(), figure.dpi, figure.canvas
+    FigureCanvasAgg(figure)  # so that the layout and the PNG share a renderer, which remembers sizes of text
+    figure.dpi = _DPI
+    try:
+        if engine is not None:
+            engine.execute(figure)
+        with mpl.rc_context({"figure.autolayout": False, "figure.constrained_layout.use": False}):
+            figure.set_layout_engine(None)
+            yield
+    finally:
+        figure.dpi = dpi
+        figure.set_canvas(canvas)
+        if engine is not None:
+            figure.set_layout_engine(engine)
+
+
 def save_figure(figure: Figure, stem: str | Path) -> list[Path]:
     """Write STEM.png and STEM.pdf."""
     png, pdf = Path(f"{stem}.png"), Path(f"{stem}.pdf")
     png.parent.mkdir(parents=True, exist_ok=True)
-    with styled():
-        figure.savefig(png, dpi=200)
-        layout = figure.get_layout_engine()
-        figure.set_layout_engine("none")  # laying it out again would take as long as drawing it
-        figure.savefig(pdf, dpi=200, metadata={"CreationDate": None})  # the same bytes on every run
-        figure.set_layout_engine(layout or "none")
+    with styled(), _laid_out(figure):
+        figure.savefig(png, dpi=_DPI, pil_kwargs={"compress_level": _PNG_COMPRESSION})
+        figure.savefig(pdf, dpi=_DPI, metadata={"CreationDate": None})  # the same bytes on every run
     return [png, pdf]
 
 

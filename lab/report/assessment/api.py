@@ -73,12 +73,12 @@ def assess(
     data = data if isinstance(data, Dataset) else read(data)
     options.check(estimator, data)
 
+    if compile is None and len(data) == 1:  # the hundreds of refits that diagnose it repay compiling
+        compile = True
     running: dict[str, Any] = {"device": device, "workers": workers, "compile": compile}
     fits = fit(data, estimator, paths=len(data) == 1, progress=progress, **running)
     if not slow:  # the default refits are too few to repay starting other processes
         running["workers"] = 1
-    if compile is None and estimator.costly:  # its refits take minutes eager, and seconds compiled
-        running["compile"] = True
     found = diagnostics.diagnose(fits, **options.for_diagnosis(), **running) if len(data) == 1 else None
     if folder is None:
         return Assessment(fits, found, None)

@@ -11,7 +11,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocato
 
 from lab.data.dataset import Array
 from lab.fitting import Fits
-from lab.report.style import BLUE, new_figure, plain
+from lab.report.style import BLUE, plain, styled
 from lab.report.tables import number
 
 
@@ -30,8 +30,7 @@ def panels(
     columns = min(count, 3 if count > 8 else 2) if wide or count == 4 else min(count, 3)
     rows = ceil(count / columns)
     size = (7.0 if wide or count > 1 else 4.5, 0.7 + rows * (2.5 if rows == 1 else 1.8))
-    figure, _ = new_figure(size=size)
-    figure.clear()
+    figure = Figure(figsize=size, layout="constrained")
     made = [figure.add_subplot(rows, columns, at + 1) for at in range(count)]
     for at, (axes, title) in enumerate(zip(made, titles, strict=True)):
         axes.set_title(title, loc="left")
@@ -48,6 +47,19 @@ def legend(figure: Figure, columns: int = 4) -> None:
     }
     if found:
         figure.legend(list(found.values()), list(found), loc="outside lower center", ncols=columns)
+
+
+@styled()
+def pin_headings(figure: Figure) -> None:
+    """Stops titles and blank labels from dodging the ticks, which they measure anew at every pass of drawing."""
+    for axes in figure.axes:
+        for axis in (axes.xaxis, axes.yaxis):
+            if not axis.get_label_text():
+                axis.set_label_coords(0.5, 0.5)
+        formatter = axes.yaxis.get_major_formatter()
+        formatter.set_locs(axes.yaxis.get_majorticklocs())
+        if not formatter.get_offset():  # a title must still make room for a multiplier such as 1e6
+            axes.set_title(axes.get_title(), y=1)
 
 
 def years_of(fits: Fits) -> Array:

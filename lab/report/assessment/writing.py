@@ -14,7 +14,9 @@ from lab.fitting import Fits
 from lab.report.assessment import estimates, status_tables
 from lab.report.assessment.columns import Wrapped
 from lab.report.assessment.contents import Entry, sections
+from lab.report.assessment.drawing import pin_headings
 from lab.report.assessment.folder import PAGE
+from lab.report.fonts import quick_font
 from lab.report.pages import write_page
 from lab.report.style import embed, save_figure
 from lab.report.tables import Table
@@ -29,6 +31,7 @@ def _saved(entry: Entry | str, folder: Path) -> dict[str, Any]:
     if isinstance(entry, str):
         return {"text": entry}
     if isinstance(entry.item, Figure):
+        pin_headings(entry.item)
         png, _ = save_figure(entry.item, folder / "figures" / entry.stem)
         shown = {"image": embed(png), "width": round(_PIXELS_AN_INCH * entry.item.get_figwidth())}
         return shown | {"caption": entry.caption, "files": f"figures/{entry.stem}.png, .pdf"}
@@ -44,7 +47,8 @@ def _write(
     fits: Fits, folder: Path, parts: dict[str, Iterable[Entry | str]], progress: bool, **values: Any
 ) -> None:
     bar = tqdm(parts.items(), "Drawing", unit="section", leave=False, disable=None if progress else True)
-    saved = {title: [_saved(entry, folder) for entry in entries] for title, entries in bar}
+    with quick_font():
+        saved = {title: [_saved(entry, folder) for entry in entries] for title, entries in bar}
     settings = fits.estimator.model_dump(mode="json", exclude_defaults=True)
     write_page(
         "assessment.html",
