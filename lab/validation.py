@@ -2,13 +2,34 @@
 
 import re
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
 from lab.errors import InputError, suggestion
+from lab.user_code import is_code, reference
 
 Model = TypeVar("Model", bound=BaseModel)
+
+
+def as_json(value: Any, *, named: bool = False) -> Any:
+    """Python's many kinds of list, number and settings object, as a TOML or JSON file would hold them.
+
+    With `named`, as in a study's manifest, users' code becomes its reference, and a settings object gives only the
+    settings that were named.
+    """
+    if isinstance(value, BaseModel):
+        return value.model_dump(mode="json", exclude_unset=named)
+    if isinstance(value, Mapping):
+        return {str(key) if named else key: as_json(item, named=named) for key, item in value.items()}
+    if isinstance(value, list | tuple | range):
+        return [as_json(item, named=named) for item in value]
+    if is_code(value):
+        return reference(value) if named else value
+    if hasattr(value, "tolist"):
+        return as_json(value.tolist(), named=named)
+    return str(value) if isinstance(value, Path) else value
 
 
 def _describe(problem: Mapping[str, Any], model: type[BaseModel]) -> str:

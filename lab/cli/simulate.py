@@ -79,7 +79,8 @@ def command(
         }
     if out:
         write(simulation.data, out)
-        typer.echo(f"Wrote {replicates:,} series of {simulation.scenario.years:g} years to {out}.", err=True)
+        years = simulation.data.years.shape[1] * simulation.data.dt
+        typer.echo(f"Wrote {replicates:,} series of {years:g} years to {out}.", err=True)
     try:
         if truth:
             truth.expanduser().parent.mkdir(parents=True, exist_ok=True)

@@ -28,9 +28,9 @@ from lab.simulation.settings import (
     Table,
     complaint,
     each_of,
-    plain,
 )
 from lab.user_code import is_reference
+from lab.validation import as_json
 
 MAX_PERIODS = 20_000
 _RESERVED = ("year", "series", "source", "p_obs", "effort")
@@ -65,7 +65,7 @@ class Scenario(Table):
 
     def __init__(self, /, **settings: Any) -> None:
         try:
-            super().__init__(**_with_shape(plain(settings)))
+            super().__init__(**_with_shape(as_json(settings)))
         except ValidationError as error:
             raise complaint(error, Scenario) from None
 
@@ -104,7 +104,10 @@ class Scenario(Table):
 
     def changed(self, settings: Mapping[str, Any]) -> "Scenario":
         """A copy with other settings, by dotted keys ("fishing.scale") or in nested tables. None unsets."""
-        old, new = self.model_dump() | {"production": self.production}, _with_shape(_nested(plain(settings)))
+        old, new = (
+            self.model_dump() | {"production": self.production},
+            _with_shape(_nested(as_json(settings))),
+        )
         if isinstance(fishing := new.get("fishing"), dict):
             if any(fishing.get(level) is not None for level in ("peak", "final")):
                 old["fishing"] |= {"peak": None, "final": None}

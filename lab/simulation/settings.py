@@ -1,7 +1,7 @@
 """The tables of a scenario, and plain words for what is wrong with one."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -10,17 +10,6 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 from lab.errors import InputError, suggestion
 from lab.models.estimator import Estimator
 from lab.models.observed import MID_PERIOD
-
-
-def plain(value: Any) -> Any:
-    """Arrays, ranges and settings objects as the lists and tables that a TOML file would hold."""
-    if isinstance(value, BaseModel):
-        return value.model_dump(mode="json")
-    if isinstance(value, Mapping):
-        return {key: plain(item) for key, item in value.items()}
-    if hasattr(value, "tolist"):
-        return value.tolist()
-    return [plain(item) for item in value] if isinstance(value, list | tuple | range) else value
 
 
 def each_of(setting: Any, names: Sequence[str], default: Any) -> list[Any]:

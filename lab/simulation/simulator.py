@@ -1,7 +1,7 @@
 """From a scenario to series, and the truth behind them."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from numbers import Integral
 from typing import Any
 
@@ -28,12 +28,13 @@ MAX_VALUES = 50_000_000  # replicates x periods x columns in one call: some 4 GB
 class Simulation:
     data: Dataset  # what an assessment would see; its `series` are the replicate numbers
     truth: pd.DataFrame  # a row a replicate, under the names of `Fits.estimates`
-    paths: Mapping[str, Array]  # true trajectories, each [replicates, periods]
-    scenario: Scenario
-    seed: int
+    paths: Mapping[str, Array] = field(default_factory=dict)  # true trajectories, each [replicates, periods]
+    scenario: Scenario | None = None  # a user's own operating model has none
+    seed: int = 0
 
     def __repr__(self) -> str:
-        return f"<Simulation: {len(self.data)} replicates of {self.scenario.years:g} years, seed {self.seed}>"
+        years = self.data.years.shape[1] * self.data.dt
+        return f"<Simulation: {len(self.data)} replicates of {years:g} years, seed {self.seed}>"
 
 
 def simulate(

@@ -13,9 +13,9 @@ from lab.simulation import Scenario, load_scenario
 from lab.study.cells import Cell, expand
 from lab.study.factors import Label, Level, grid_axes, sobol_axis
 from lab.study.hypotheses import STATUS_CALLS, Test, read_test
-from lab.study.validation import Function, Settings, as_json, code_within, is_code, located, require_known
-from lab.user_code import is_reference, pinned, reference, resolve, searching
-from lab.validation import complaint, validated
+from lab.study.validation import Function, Settings, code_within, located, require_known
+from lab.user_code import is_code, is_reference, pinned, reference, resolve, sealed, searching
+from lab.validation import as_json, complaint, validated
 
 MAX_FITS = 50_000_000
 Where = Mapping[str, Any]
@@ -43,7 +43,7 @@ class Design(Settings):
 
     def __init__(self, **settings: Any) -> None:
         try:
-            super().__init__(**as_json(settings))
+            super().__init__(**as_json(settings, named=True))
         except ValidationError as error:
             raise complaint(error, Design) from None
         self._given = {reference(thing): thing for thing in code_within(settings)}
@@ -63,6 +63,12 @@ class Design(Settings):
         if self.fits > MAX_FITS:
             raise InputError(f"The study has {self.fits:,} fits; the limit is {MAX_FITS:,}.")
         _ = self.hypotheses  # so that a bad test is refused now, and not after the fits
+
+    @staticmethod
+    def reopened(stored: Mapping[str, Any]) -> "Design":
+        """From a manifest. Whatever that holds, nothing is imported."""
+        with sealed():
+            return Design(**stored)
 
     @cached_property
     def operating_models(self) -> dict[str, Scenario | Function]:
@@ -117,7 +123,10 @@ class Design(Settings):
     def code(self) -> dict[str, Any]:
         """The user's own code, by reference. Nothing else here imports it."""
         used = (one for cell in self.cells for one in (cell.scenario, *cell.estimators.values()))
-        with pinned(self._given), searching(*filter(None, [self._folder])):
+        loaded = {
+            reference(thing): thing for thing in code_within(self.operating_models)
+        }  # by a scenario's file
+        with pinned(loaded | self._given), searching(*filter(None, [self._folder])):
             return {name: resolve(name) for name in references(used)}
 
     def select(self, where: Where | None = None) -> tuple[list[Cell], list[str]]:

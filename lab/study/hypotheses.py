@@ -9,7 +9,7 @@ from scipy.special import chdtri, ndtri
 
 from lab.errors import InputError
 from lab.models.estimator import Estimator
-from lab.models.scales import scale_of
+from lab.models.scales import QUANTITIES, scale_of
 from lab.study.measures import Mask, Measure, error_rates
 from lab.study.outcomes import Outcomes
 from lab.study.validation import Settings, require_known
@@ -32,7 +32,7 @@ class _OfOneQuantity(Settings):
     def check(self, estimators: Mapping[str, Estimator]) -> None:
         scale, value = scale_of(self.parameter), self.wald().null
         with np.errstate(all="ignore"):
-            if not np.isfinite(scale.forward(value)):
+            if self.parameter in QUANTITIES and not np.isfinite(scale.forward(value)):
                 raise InputError(
                     f"{self.parameter} is always {scale.allowed}, so {value:g} cannot be tested."
                 )
@@ -69,7 +69,9 @@ class Wald(_OfOneQuantity):
             distance, null = sign * distance, null | (sign * (sample.truth - self.null) < 0)
         # At even odds the estimate alone decides, so an estimator without standard errors can make the call.
         margin = 0.0 if alpha == 0.5 else ndtri(1 - alpha) * sample.se
-        decided = sample.converged & ~np.isnan(distance - margin)
+        decided = (
+            sample.converged & ~np.isnan(distance - margin) & np.isfinite(sample.scale.forward(self.null))
+        )
         return distance > margin + 1e-12, decided, null, np.isfinite(sample.truth)
 
 

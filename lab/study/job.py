@@ -7,6 +7,7 @@ from pydantic import BaseModel
 
 from lab.spreadsheet import write_csv
 from lab.study.design import Design
+from lab.study.outcomes import own_scales
 from lab.study.result import StudyResult
 from lab.study.runner import hashes
 from lab.study.store import REPLICATES, SUMMARY, Parts, Store, atomic
@@ -39,7 +40,7 @@ class StudyJob:
 
     def difference(self, manifest: Manifest) -> str | None:
         """Both designs are read by today's classes, so a setting added since stands at its default in both."""
-        design, stored, code = self.design, Design(**manifest["design"]), hashes(self.code)
+        design, stored, code = self.design, Design.reopened(manifest["design"]), hashes(self.code)
         if design.estimators.keys() != stored.estimators.keys():
             return f"its estimators are {', '.join(stored.estimators)}"
         if [cell.labels for cell in design.cells] != [cell.labels for cell in stored.cells]:
@@ -66,14 +67,17 @@ class StudyJob:
         estimated: dict[str, dict[str, None]] = {name: {} for name in functions}
         quantities: dict[str, None] = {}
         statuses: dict[str, None] = {}
+        scales: dict[str, str] = {}
         for part in parts:
             rows = store.read_part(part)
             names = {name.removeprefix("estimate:"): None for name in rows if name.startswith("estimate:")}
             quantities |= names
+            scales |= own_scales(rows)
             if (estimator := rows["estimator"].iloc[0]) in estimated:
                 estimated[estimator] |= names
                 statuses |= dict.fromkeys(rows["status"].unique())
         manifest["finished"]["quantities"] = list(quantities)
+        manifest["finished"]["scales"] = scales
         if functions:  # one that always failed is counted as failing at whatever the others estimate
             manifest["finished"]["estimated"] = {
                 name: list(own or quantities) for name, own in estimated.items()

@@ -1,7 +1,7 @@
 """The stored fits of one estimator in one cell, as the measures read them."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -10,6 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from lab.fitting import Fits
+from lab.models.parameter import SCALES
 from lab.models.scales import scale_of
 from lab.study.measures import Array, Mask, Sample
 
@@ -26,7 +27,15 @@ def fit_rows(fits: Fits) -> pd.DataFrame:
         fits.estimates.astype(float).add_prefix("estimate:"),
         fits.se_log.astype(float).add_prefix("se_log:"),
     ]
-    return pd.concat(blocks, axis="columns")
+    own = {name: fits.scale(name) for name in fits.estimates}  # a user's parameter may have any scale
+    scales = {f"scale:{name}": scale.name for name, scale in own.items() if scale is not scale_of(name)}
+    return pd.concat(blocks, axis="columns").assign(**scales)
+
+
+def own_scales(rows: pd.DataFrame) -> dict[str, str]:
+    """The scales that `fit_rows` noted in a part, whose fits all have one model."""
+    noted = [name for name in rows.columns if name.startswith("scale:")]
+    return {name.removeprefix("scale:"): rows[name].dropna().iloc[0] for name in noted}
 
 
 @dataclass(frozen=True)
@@ -34,6 +43,7 @@ class Outcomes:
     """Columns in replicate order, so that any two estimators' rows are pairs."""
 
     columns: Mapping[str, NDArray[Any]]
+    scales: Mapping[str, str] = field(default_factory=dict)  # of the quantities whose name does not tell it
 
     @cached_property
     def converged(self) -> Mask:
@@ -48,4 +58,5 @@ class Outcomes:
 
     def sample(self, quantity: str) -> Sample:
         truth, estimate, se = (self.column(f"{role}:{quantity}") for role in ROLES)
-        return Sample(truth, estimate, se, self.converged, scale_of(quantity))
+        scale = SCALES[self.scales[quantity]] if quantity in self.scales else scale_of(quantity)
+        return Sample(truth, estimate, se, self.converged, scale)

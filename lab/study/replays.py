@@ -72,7 +72,7 @@ def replay(
     Unlike opening or reporting a folder, this imports and runs the user's code that the chosen fits name.
     """
     manifest = Store(folder).existing_manifest()
-    design = Design(**manifest["design"])
+    design = Design.reopened(manifest["design"])
     if not 0 <= replicate < design.replicates:
         raise InputError(f"There is no replicate {replicate}: they run from 0 to {design.replicates - 1}.")
     cells, estimators = design.select(where)

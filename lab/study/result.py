@@ -11,6 +11,8 @@ import pandas as pd
 
 from lab.errors import InputError
 from lab.fitting import STATUSES
+from lab.models.parameter import SCALES, Scale
+from lab.models.scales import scale_of
 from lab.study.design import Design, Where
 from lab.study.outcomes import MESSAGE, Outcomes
 from lab.study.store import MANIFEST, Store
@@ -35,7 +37,7 @@ class StudyResult:
         self.manifest = manifest
         finished = manifest["finished"]  # while a study is being extended, its earlier results still stand
         with located(str(self.folder / MANIFEST)):
-            self.design = Design(**manifest["design"] | {"replicates": finished["replicates"]})
+            self.design = Design.reopened(manifest["design"] | {"replicates": finished["replicates"]})
         self._store, self._parts = Store(folder, finished.get("estimated")), finished["parts"]
         self.statuses: list[str] = list(dict.fromkeys([*STATUSES, *finished.get("statuses", ())]))
         self.parameters: list[str] = list(dict.fromkeys(self.design.parameters or finished["quantities"]))
@@ -47,6 +49,11 @@ class StudyResult:
     def cells(self) -> pd.DataFrame:
         """The levels of each cell, indexed by the cell's number."""
         return pd.DataFrame([cell.labels for cell in self.design.cells]).rename_axis("cell")
+
+    def scale(self, quantity: str) -> Scale:
+        """The scale of a quantity's `se_log`, with its `name`, `forward` and `inverse`."""
+        own = self.manifest["finished"].get("scales", {})
+        return SCALES[own[quantity]] if quantity in own else scale_of(quantity)
 
     @cached_property
     def _summary(self) -> pd.DataFrame:

@@ -20,7 +20,7 @@ import pyarrow.parquet as pq
 
 from lab.errors import InputError
 from lab.locks import Busy, locked
-from lab.study.outcomes import FIT_COLUMNS, ROLES, Outcomes
+from lab.study.outcomes import FIT_COLUMNS, ROLES, Outcomes, own_scales
 
 FORMAT = 1
 MANIFEST, SUMMARY, REPLICATES = "manifest.json", "summary.csv", "replicates.parquet"
@@ -165,6 +165,7 @@ class Store:
         pieces: defaultdict[tuple[int, str], defaultdict[str, list[Any]]] = defaultdict(
             lambda: defaultdict(list)
         )
+        scales: defaultdict[tuple[int, str], dict[str, str]] = defaultdict(dict)
         for part, held in parts.items():
             if wanted.isdisjoint(held):
                 continue
@@ -176,6 +177,7 @@ class Store:
             ]  # one string a status, not one a fit
             for (cell, estimator), rows in fits.groupby(["cell", "estimator"]).indices.items():
                 if cell in wanted:
+                    scales[int(cell), estimator] |= own_scales(fits)
                     for name, values in columns.items():
                         pieces[int(cell), estimator][name].append(values[rows])
         found: dict[int, dict[str, Outcomes]] = {cell: {} for cell in cells}
@@ -184,5 +186,7 @@ class Store:
             order = np.argsort(np.concatenate(arm["replicate"]))
             # A column that only some parts have is a true value of some other cell's scenario.
             whole = [name for name in arm if len(arm[name]) == len(arm["replicate"])]
-            found[cell][estimator] = Outcomes({name: np.concatenate(arm.pop(name))[order] for name in whole})
+            found[cell][estimator] = Outcomes(
+                {name: np.concatenate(arm.pop(name))[order] for name in whole}, scales[cell, estimator]
+            )
         return found

@@ -2,15 +2,12 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import is_dataclass
-from pathlib import Path
 from typing import Any
 
-import numpy as np
 from pydantic import BaseModel, ConfigDict
 
 from lab.errors import InputError, suggestion
-from lab.user_code import reference
+from lab.user_code import is_code
 
 
 class Settings(BaseModel):
@@ -21,25 +18,6 @@ class Function(Settings):
     """A function of the user's, in the place of an estimator or a scenario. It is imported only to be run."""
 
     function: str  # its reference
-
-
-def is_code(value: Any) -> bool:
-    return callable(value) or is_dataclass(value)
-
-
-def as_json(value: Any) -> Any:
-    """Python's many kinds of list, number and settings object, as a TOML or JSON file would hold them."""
-    if isinstance(value, BaseModel):
-        return value.model_dump(mode="json", exclude_unset=True)
-    if isinstance(value, Mapping):
-        return {str(key): as_json(item) for key, item in value.items()}
-    if isinstance(value, np.ndarray | np.generic):
-        return value.tolist()
-    if isinstance(value, list | tuple | range):
-        return [as_json(item) for item in value]
-    if is_code(value):
-        return reference(value)
-    return str(value) if isinstance(value, Path) else value
 
 
 def code_within(value: Any) -> Iterator[Any]:

@@ -9,7 +9,7 @@ import dataclasses
 import re
 import sys
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from contextvars import ContextVar
 from functools import partial, reduce
 from importlib import import_module, invalidate_caches
@@ -26,8 +26,14 @@ _REFERENCE = re.compile(
 )
 _FOLDERS: ContextVar[tuple[Path, ...]] = ContextVar("folders", default=())
 _PINNED: ContextVar[Mapping[str, Any]] = ContextVar("pinned")
+_SEALED = ContextVar("sealed", default=False)
 _NAMELESS: dict[str, Any] = {}
 _LOADED: dict[Path, tuple[bytes, ModuleType]] = {}  # with the text that each file had then
+
+
+def is_code(thing: object) -> bool:
+    """Whether a setting holds a function, a class or a production function, and not plain values."""
+    return callable(thing) or dataclasses.is_dataclass(thing) or hasattr(thing, "surplus")
 
 
 def is_reference(text: object) -> bool:
@@ -36,23 +42,27 @@ def is_reference(text: object) -> bool:
 
 
 @contextmanager
-def searching(*folders: Path) -> Iterator[None]:
+def _setting(variable: ContextVar[Any], value: Any) -> Iterator[None]:
+    token = variable.set(value)
+    try:
+        yield
+    finally:
+        variable.reset(token)
+
+
+def searching(*folders: Path) -> AbstractContextManager[None]:
     """Within this block `resolve` looks in these folders first, such as that of a study file."""
-    token = _FOLDERS.set((*folders, *_FOLDERS.get()))
-    try:
-        yield
-    finally:
-        _FOLDERS.reset(token)
+    return _setting(_FOLDERS, (*folders, *_FOLDERS.get()))
 
 
-@contextmanager
-def pinned(code: Mapping[str, Any]) -> Iterator[None]:
+def sealed() -> AbstractContextManager[None]:
+    """Within this block `resolve` refuses. It is for reading stored results, which may be anyone's."""
+    return _setting(_SEALED, True)
+
+
+def pinned(code: Mapping[str, Any]) -> AbstractContextManager[None]:
     """Within this block these references stand for these objects, and nothing is imported for them."""
-    token = _PINNED.set({**_PINNED.get({}), **code})
-    try:
-        yield
-    finally:
-        _PINNED.reset(token)
+    return _setting(_PINNED, {**_PINNED.get({}), **code})
 
 
 def _load(path: Path) -> ModuleType:
@@ -118,6 +128,10 @@ def resolve(text: str) -> Any:
     """What a reference names. This imports, and so runs, the user's module."""
     if not (parts := _REFERENCE.fullmatch(text)):
         raise InputError(f"'{text}' does not name code. Write module:name or file.py:name.")
+    if _SEALED.get():
+        raise InputError(
+            f"Stored results name '{text}' in a place where it would have to be run. It was not."
+        )
     for held in (_PINNED.get({}), _NAMELESS):
         if text in held:
             return held[text]

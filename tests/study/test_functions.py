@@ -193,3 +193,25 @@ def test_opening_and_reporting_a_folder_import_nothing(project, monkeypatch):
     assert CliRunner().invoke(app, ["report", "out"], catch_exceptions=False).exit_code == 0
     assert "mine:mean_catch" in (project.parent / "out" / "report.html").read_text()
     assert "mine" not in sys.modules and not (project / "imported").exists()
+
+
+def test_a_manifest_that_names_a_file_with_code_is_not_obeyed(project):
+    Study.load(project / "study.toml").run("out")
+    (project / "own.toml").write_text('base = "albacore"\nproduction = "trap:Curve"')
+    (project / "trap.py").write_text("raise SystemExit('It ran.')")
+    manifest = json.loads((path := project.parent / "out" / "manifest.json").read_text())
+    manifest["design"]["scenario"] = str(project / "own.toml")
+    path.write_text(json.dumps(manifest))
+    with pytest.raises(InputError, match="It was not"):
+        StudyResult("out")
+
+
+def test_a_setting_that_a_stored_study_never_had_does_not_stop_it(tmp_path):
+    run(tmp_path, batch=3)
+    parts = {path: path.stat().st_mtime_ns for path in tmp_path.glob("parts/*")}
+    manifest = json.loads((path := tmp_path / "manifest.json").read_text())
+    for setting in ("production", "autocorrelation", "catch"):
+        del manifest["design"]["scenario"][setting]
+    path.write_text(json.dumps(manifest))
+    assert len(run(tmp_path, replicates=9).fits()) == 9
+    assert parts == {path: path.stat().st_mtime_ns for path in parts}

@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from lab.errors import InputError
-from lab.models.scales import LOG, scale_of
+from lab.models.parameter import LOG
 from lab.report import style
 from lab.report.study.errors import arms
 from lab.report.study.panels import log_axis, other_keys, panels, sampled, scale_sampled_axis, split, wrapped
@@ -138,7 +138,7 @@ def power_curve(
             truths += list(points["truth"])
         panel.axvline(wald.null, color=style.GREY, linewidth=0.8)
         panel.grid(axis="y")
-    if scale_of(wald.parameter) is LOG and 0 < 5 * min(truths) < max(truths):
+    if result.scale(wald.parameter) is LOG and 0 < 5 * min(truths) < max(truths):
         log_axis(axes[0], "x", min(truths), max(truths))
     axes[0].set_ylim(-0.03, 1.03)
     figure.supxlabel(plain(f"True {wald.parameter}"))

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from scipy.special import ndtri
 
-from lab.models.scales import LOG, scale_of
+from lab.models.parameter import LOG
 from lab.report import style
 from lab.report.study.panels import MAX_PANELS, MAX_ROWS, log_axis, other_keys, panels, split, wrapped
 from lab.report.study.wording import headline, levels_text
@@ -40,7 +40,7 @@ def _samples(result: StudyResult, groups: list[pd.DataFrame], parameter: str) ->
         samples = [found[cell][name].sample(parameter) for cell, name in pairs]
         fields = ("truth", "estimate", "se", "converged")
         joined = {field: np.concatenate([getattr(one, field) for one in samples]) for field in fields}
-        pooled.append(Sample(**joined, scale=scale_of(parameter)))
+        pooled.append(Sample(**joined, scale=samples[0].scale))
     return pooled
 
 
@@ -80,7 +80,7 @@ def error_distributions(
     figure, axes = panels([{"parameter": name} for name in names], title, size=size, sharey=True)
     figure.set_figwidth(figure.get_figwidth() + 0.055 * min(50, max(map(len, labels))))
     for panel, name in zip(axes, names, strict=False):
-        ratio = scale_of(name) is LOG
+        ratio = result.scale(name) is LOG
         samples = _samples(result, [group for _, group in groups], name)
         errors = [(one.scaled_error if ratio else one.error)[one.usable] for one in samples]
         _boxes(panel, [values[np.isfinite(values)] for values in errors], ratio)
@@ -125,7 +125,7 @@ def zip_plot(result: StudyResult, parameter: str, *, where: Where | None = None)
     reaches = [_zip(panel, sample, level) for panel, sample in zip(axes, samples, strict=True)]
     reach = 1.2 * min(max(reaches), 3 * float(np.median([one for one in reaches if one] or [0]))) or 1
     axes[0].set(xlim=(-reach, reach), ylim=(0, 100))
-    figure.supxlabel(f"Interval less the truth, on the {scale_of(parameter).name} scale")
+    figure.supxlabel(f"Interval less the truth, on the {result.scale(parameter).name} scale")
     figure.supylabel("Centile of |error| / SE")
     keys = [Line2D([], [], color=colour) for colour in (style.BLACK, style.SKY)]
     keys.append(Line2D([], [], color=style.RED, linestyle="--"))

@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from lab.models.scales import LOG, scale_of
+from lab.models.parameter import LOG
 from lab.report import style
 from lab.report.study.panels import log_axis, other_keys, split, wrapped
 from lab.report.study.wording import level_text
@@ -45,7 +45,7 @@ def truth_plot(
             panel.tick_params(labelsize=8)
     for panel, name in zip(axes[:, 0], names, strict=True):
         panel.set_ylabel(wrapped(name, 26), fontweight="bold")
-    if scale_of(parameter) is LOG:
+    if result.scale(parameter) is LOG:
         for which in "xy":
             log_axis(axes[0, 0], which, low, high)
     axes[0, 0].set(xlim=(low, high), ylim=(low, high))
