@@ -1,9 +1,15 @@
-# Every target sets up .venv by itself.
+# Every target sets up .venv by itself. With TORCH=cpu it takes PyTorch's CPU build, from TORCH_INDEX.
 PYTHON ?= python3
 WORKERS ?= 2
+TORCH_INDEX ?= https://download.pytorch.org/whl/cpu
 BIN := .venv/bin
-INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
+PIP := $(BIN)/python -m pip install --quiet --constraint constraints.txt
+INSTALL := $(PIP) --editable
 PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
+
+ifneq ($(filter-out cpu,$(TORCH)),)
+$(error TORCH can only be cpu. Leave it out for pip's default build of PyTorch)
+endif
 
 .PHONY: demo test test-slow lint experiments benchmark
 
@@ -33,6 +39,9 @@ $(BIN)/python:
 
 .venv/.installed: pyproject.toml constraints.txt | $(BIN)/python
 	@echo "Installing mhi-lab and PyTorch into .venv; this takes a minute or more."
+ifeq ($(TORCH),cpu)
+	$(PIP) --no-deps --index-url $(TORCH_INDEX) torch
+endif
 	$(INSTALL) .
 	@touch $@
 

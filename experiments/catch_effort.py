@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 import lab
-from lab.report.measured import cross_table, line_grid, shares
+from lab.report.rates import cross_table, line_grid, shares
 from lab.report.side_by_side import estimate_table
 from lab.report.study import score_table
 from lab.simulation import load_scenario

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 import lab
-from lab.report.measured import cross_table, dot_grid, shares
+from lab.report.rates import cross_table, dot_grid, shares
 from lab.report.study import score_table
 
 FORMS = {"MSY-Fmsy": "msy", "r-K": "rk", "B1-d": "b1d"}

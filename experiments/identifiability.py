@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 import lab
-from lab.report.measured import cross_table, shares
+from lab.report.rates import cross_table, shares
 from lab.report.study import heat_map, score_table, status_map, truth_plot
 from lab.report.tables import Table
 from lab.simulation import load_scenario

@@ -8,8 +8,7 @@ from scipy.stats import chi2, norm
 
 import lab
 from lab import diagnostics
-from lab.report.kept import kept
-from lab.report.measured import cross_table, dot_grid, line_grid, shares
+from lab.report.rates import cross_table, dot_grid, line_grid, shares
 from lab.simulation import load_scenario
 
 PRIOR = {"priors": {"r": (0.486, 0.8)}}
@@ -116,7 +115,7 @@ with lab.Experiment(__file__, seed=8) as experiment:
     made_up, blocks = experiment.size(39, quick=2), np.array_split(np.arange(count), -(-count // 100))
     experiment.record(made_up_indices_for_each_series=made_up)
     series["p"] = pd.concat(
-        kept(experiment, calibrated, changes=changes, replicates=block.tolist(), made_up=made_up)
+        experiment.step(calibrated, changes=changes, replicates=block.tolist(), made_up=made_up)
         .assign(Index=name)
         .set_index(["Index", "replicate"])["p_value"]
         for name, changes in indices.items()

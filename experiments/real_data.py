@@ -9,7 +9,7 @@ import pandas as pd
 
 import lab
 from lab import diagnostics
-from lab.report.measured import dot_grid
+from lab.report.rates import dot_grid
 from lab.report.side_by_side import estimate_table, path_grid
 
 CASES = tomllib.loads((Path(__file__).parent / "published/sibert.toml").read_text(encoding="utf-8"))

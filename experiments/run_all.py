@@ -9,7 +9,7 @@ import time
 from pathlib import Path
 
 import lab
-from lab.report.experiment import options
+from lab.study.experiment import options
 
 NAMES = (
     "real_data",

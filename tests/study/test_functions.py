@@ -210,7 +210,7 @@ def test_a_setting_that_a_stored_study_never_had_does_not_stop_it(tmp_path):
     run(tmp_path, batch=3)
     parts = {path: path.stat().st_mtime_ns for path in tmp_path.glob("parts/*")}
     manifest = json.loads((path := tmp_path / "manifest.json").read_text())
-    for setting in ("production", "autocorrelation", "catch"):
+    for setting in ("production", "autocorrelation", "exchange"):
         del manifest["design"]["scenario"][setting]
     path.write_text(json.dumps(manifest))
     assert len(run(tmp_path, replicates=9).fits()) == 9

@@ -8,11 +8,11 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from lab.errors import InputError
-from lab.report import style
+from lab.report.study.dots import dot_panels
 from lab.report.study.errors import arms
-from lab.report.study.panels import other_keys, wrapped
+from lab.report.study.panels import other_keys
 from lab.report.study.wording import is_share, is_signed, level_text
-from lab.report.style import new_figure, plain, series_style, styled
+from lab.report.style import series_style, styled
 from lab.report.tables import Table, with_error
 from lab.study import StudyResult
 from lab.study.design import Where
@@ -51,24 +51,6 @@ def score_table(
     return Table(text, note=note, numbers=numbers)
 
 
-def _places(labels: list[str]) -> tuple[dict[str, float], list[tuple[float, str, bool]]]:
-    """Each row's height, and the ticks. Rows named "Group: row" gather under a heading."""
-    places: dict[str, float] = {}
-    ticks: list[tuple[float, str, bool]] = []
-    height, last = 0.0, ""
-    for label in labels:
-        group, _, name = label.partition(": ") if ": " in label else ("", "", label)
-        if group != last:
-            height += 0.3
-            if group:
-                ticks.append((height, group, True))
-                height += 1
-        places[label], last = height, group
-        ticks.append((height, name, False))
-        height += 1
-    return places, ticks
-
-
 @styled()
 def score_plot(
     result: StudyResult,
@@ -84,25 +66,14 @@ def score_plot(
     """
     rows, found = _scores(result, scores, where)
     keys = [key for key in other_keys(result, by) if key in rows]
-    labels = pd.Series([": ".join(map(level_text, row)) for row in rows[keys].to_numpy()])
-    marks = rows[by].map(level_text) if by in rows else pd.Series("", index=rows.index)
-    levels = list(dict.fromkeys(marks))
-    places, ticks = _places(list(dict.fromkeys(labels)))
-    size = (
-        0.6 + 0.065 * max(len(name) for _, name, _ in ticks) + 1.45 * len(found),
-        1.9 + (0.14 + 0.04 * len(levels)) * ticks[-1][0],
-    )
-    figure, axes = new_figure(1, len(found), size=size, sharey=True)
-    for panel, (heading, figures) in zip(axes.flat, found.items(), strict=True):
-        for at, level in enumerate(levels):
-            some = figures[marks == level]
-            heights = labels[marks == level].map(places) + 0.6 * ((at + 0.5) / len(levels) - 0.5)
-            look = series_style(at) | {"linestyle": "none", "markersize": 4, "elinewidth": 0.9}
-            panel.errorbar(
-                some["value"], heights, xerr=2 * some["mcse"].fillna(0), label=plain(level), **look
-            )
-            if baseline:
-                panel.axvline(some["value"].iloc[0], color=look["color"], linestyle="--", linewidth=0.7)
+    labels = [": ".join(map(level_text, row)) for row in rows[keys].to_numpy()]
+    marks = list(rows[by].map(level_text)) if by in rows else [""] * len(rows)
+    levels, headings = list(dict.fromkeys(marks)), [heading for heading in found for _ in labels]
+    figure, panels = dot_panels(pd.concat(found.values()), labels * len(found), marks * len(found), headings)
+    for heading, panel in panels.items():
+        for at, level in enumerate(levels if baseline else ()):
+            first = found[heading]["value"].iloc[marks.index(level)]
+            panel.axvline(first, color=series_style(at)["color"], linestyle="--", linewidth=0.7)
         measure = scores[heading][0] if heading in scores else "share_converged"
         if measure.startswith("coverage") or is_signed(measure):
             panel.axvline(0 if is_signed(measure) else result.design.level, color="black", linewidth=0.7)
@@ -110,18 +81,8 @@ def score_plot(
             panel.set_xlim(-0.04, 1.04)
         panel.xaxis.set_major_locator(MaxNLocator(3, steps=[1, 2, 5, 10]))
         panel.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
-        for height in list(places.values())[::2]:
-            panel.axhspan(height - 0.5, height + 0.5, color=style.GREY, alpha=0.08, linewidth=0)
-        panel.set_title(wrapped(heading, 20), fontsize=9)
-        panel.tick_params(labelsize=8, left=False)
-        panel.grid(axis="x")
-    first = axes[0, 0]
-    first.set_yticks([height for height, _, _ in ticks], [plain(name) for _, name, _ in ticks])
-    first.set_ylim(ticks[-1][0] + 0.6, ticks[0][0] - 0.6)
-    for text, (_, _, is_group) in zip(first.get_yticklabels(), ticks, strict=True):
-        text.set_fontweight("bold" if is_group else "normal")
     figure.legend(
-        *(first.get_legend_handles_labels() if len(levels) > 1 else ([], [])),
+        *(panel.get_legend_handles_labels() if len(levels) > 1 else ([], [])),
         loc="outside lower center",
         ncols=min(len(levels), 4),
         title=f"{result.design.replicates:,} replicates a point. Bars: 2 Monte Carlo SEs."

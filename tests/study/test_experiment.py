@@ -3,6 +3,7 @@ import re
 import runpy
 import subprocess
 import sys
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +11,8 @@ import pandas as pd
 import pytest
 
 import lab
+from lab import versions
+from lab.report.kept import kept
 from lab.report.style import new_figure
 
 STUDY = {"scenario": "albacore", "estimators": {"regression": {"model": "catch-effort"}}, "replicates": 6}
@@ -125,3 +128,36 @@ def test_run_all_carries_on_without_real_data_and_after_a_failure(monkeypatch, c
     assert len(calls) == 8
     assert all(line[1].is_file() and line[2:] == ["--quick", "--workers", "2"] for line in calls)
     assert re.search(r"real_data +skipped.*priors +FAILED", capsys.readouterr().out, re.DOTALL)
+
+
+def test_a_step_runs_once_for_each_seed_settings_and_source():
+    calls = []
+
+    def step(size):
+        calls.append(size)
+        return pd.DataFrame({"x": [size]})
+
+    for seed, size, flags in [(1, 2, []), (1, 2, []), (1, 3, []), (2, 3, []), (2, 3, ["--quick"])]:
+        run = lab.Experiment(Path("trial.py"), seed=seed, arguments=flags)
+        assert kept(run, step, size=size)["x"].item() == size
+    assert calls == [2, 3, 3, 3]
+    edits = (lambda: pd.DataFrame({"x": [1]})), (lambda: pd.DataFrame({"x": [2]}))
+    assert [experiment().step(edit)["x"].item() for edit in edits] == [1, 2]
+
+
+def test_a_change_to_the_library_makes_studies_and_steps_afresh(monkeypatch, tmp_path):
+    def kept_work():
+        versions._library_hash.cache_clear()
+        with experiment() as run:
+            run.study("bias", **STUDY)
+            run.step(TABLE.copy)
+        return len(list(Path("runs/trial").iterdir()))
+
+    (library := tmp_path / "library").mkdir()
+    monkeypatch.setattr(lab, "__file__", str(library / "__init__.py"))
+    monkeypatch.setattr(versions, "_library_hash", cache(versions._library_hash.__wrapped__))
+    counts = []
+    for text in (b"TOLERANCE = 1e-6\n", b"TOLERANCE = 1e-6\r\n", b"TOLERANCE = 1e-8\n"):
+        (library / "search.py").write_bytes(text)
+        counts.append(kept_work())
+    assert counts == [2, 2, 4]

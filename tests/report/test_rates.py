@@ -1,12 +1,9 @@
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 import pytest
 
 import lab
-from lab.report.kept import kept
-from lab.report.measured import cross_table, dot_grid, line_grid, shares
+from lab.report.rates import cross_table, dot_grid, line_grid, shares
 from lab.report.side_by_side import estimate_table, path_grid
 
 
@@ -61,17 +58,3 @@ def test_a_failed_fit_shows_no_values_beside_a_sound_one():
     lines = path_grid({"albacore": {"failed": failed, "sound": sound}}, "biomass").axes[0].lines
     assert len(lines) == 1
     assert lines[0].get_ydata()[-1] == pytest.approx(sound.estimates["biomass"].iloc[0])
-
-
-def test_a_kept_step_runs_once_for_each_seed_and_settings(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    calls = []
-
-    def step(size):
-        calls.append(size)
-        return pd.DataFrame({"x": [size]})
-
-    for seed, size, flags in [(1, 2, []), (1, 2, []), (1, 3, []), (2, 3, []), (2, 3, ["--quick"])]:
-        experiment = lab.Experiment(Path("trial.py"), seed=seed, arguments=flags)
-        assert kept(experiment, step, size=size)["x"].item() == size
-    assert calls == [2, 3, 3, 3]
