@@ -109,8 +109,10 @@ def _is_written(name: str, member: Any) -> bool:
     """Whether a member of a class is the author's, and not one that Python or `dataclass` adds."""
     if not name.startswith(("__", "_abc_", "_is_protocol")):
         return True
-    code = getattr(inspect.unwrap(member), "__code__", None) if callable(member) else None
-    return code is not None and "__create_fn__" not in code.co_qualname and is_users(member.__module__)
+    function = inspect.unwrap(member) if callable(member) else None
+    if not isinstance(function, FunctionType) or "__create_fn__" in function.__code__.co_qualname:
+        return False
+    return function.__globals__.get("__name__", "").partition(".")[0] not in sys.stdlib_module_names
 
 
 class _Walk:
@@ -210,7 +212,7 @@ def _differs(value: Any, default: Any) -> bool:
 def source_hash(thing: Any) -> str:
     """The same from run to run, until the thing, or a helper or constant that it uses, is changed."""
     inner = thing.func if isinstance(thing, partial) else thing
-    package = str(getattr(inner, "__module__", "")).partition(".")[0]
+    package = "" if isinstance(inner, MethodType) else str(getattr(inner, "__module__", "")).partition(".")[0]
     walk = _Walk("" if package in _NOT_USERS else package)
     found = hashlib.sha256(walk.digest(thing).encode()).hexdigest()[:_DIGITS]
     return _BEFORE_IT_RAN.get(found, found)

@@ -6,6 +6,8 @@ import sys
 from dataclasses import dataclass
 from functools import partial
 
+import numpy as np
+import pandas as pd
 import pytest
 
 from lab.errors import InputError
@@ -96,6 +98,17 @@ def test_code_with_no_source_is_hashed_too():
 
     assert made("K = 1\ndef f(x): return x + K") == made("K = 1\n\n\ndef f(x): return x + K")
     assert len({made(f"K = {k}\ndef f(x): return x {sign} K") for k in (1, 2) for sign in "+-"}) == 4
+
+
+def test_a_librarys_functions_and_methods_are_hashed_by_what_they_hold():
+    things = [
+        np.mean,
+        pd.DataFrame({"a": [1]}).copy,
+        pd.DataFrame({"a": [2]}).copy,
+        partial(np.full, 2),
+        pd.concat,
+    ]
+    assert len(set(map(source_hash, things))) == len(things)
 
 
 @pytest.mark.parametrize("text", ["import neighbour\ndef f():\n", "def f():\n    import neighbour\n"])
