@@ -1,8 +1,7 @@
 """`fit`: any estimator, on any number of series."""
 
-import multiprocessing
 from collections.abc import Callable, Iterator
-from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import partial
 from typing import Any, NamedTuple
@@ -121,12 +120,12 @@ def _batches(
     if workers == 1:
         yield from map(job, plans)
         return
-    # Compiled kernels release the interpreter's lock, so threads do; eager calls are too short for that.
-    pool: Executor = (
-        ThreadPoolExecutor(workers, initializer=torch.set_num_threads, initargs=(1,))
-        if compiled
-        else ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), torch.set_num_threads, (1,))
-    )
+    if not compiled:  # compiled kernels release the interpreter's lock; eager calls are too short for threads
+        from lab.workers import in_order
+
+        yield from in_order(job, plans, workers)
+        return
+    pool = ThreadPoolExecutor(workers, initializer=torch.set_num_threads, initargs=(1,))
     try:
         yield from pool.map(job, plans)
     finally:
