@@ -8,6 +8,7 @@ import lab
 from lab.models.build import build_model
 from lab.models.observed import pack
 from lab.models.scales import scale_of
+from lab.simulation.forcing import seasonal_patterns
 
 REPLICATES = 4000
 SINGLE = {
@@ -40,6 +41,26 @@ CASES = {  # changes to the scenario, and the estimator that matches them
         {"catch.contamination": [0.07, 0.3]},
         {"catch_error": "cauchy-mixture", "contamination": (0.07, 0.3)},
     ),
+    "the standard model, with all its parts": (
+        {
+            "shape": 3,
+            "dt": 0.25,
+            "years": 3,
+            "fishing": {"timing": "current", "idle": 0.2, "seasons": {"a": [1, 3, 2, 1], "b": [2, 1, 1, 1]}},
+            "index": {"time": 0.3, "se": [0.1, 0.3]},
+            "catch.se": {"a": 0.2},
+            "parameters": {"catchability": 0.01, "sigma_effort": 0.2},
+        },
+        {"preset": "standard", "shape": "free"},
+    ),
+    "F of the same period, exchange, walking K": (
+        EXCHANGE | {"fishing.timing": "current", "parameters.sigma_capacity": 0.1},
+        {"model": "exchange", "f_timing": "current", "walking_k": True},
+    ),
+    "a dated index under lagged F": (
+        {"index.time": 0.3, "shape": "fox"},
+        {"index_time": "data", "shape": "fox"},
+    ),
     "walking K": ({"parameters.sigma_capacity": 0.1}, {"walking_k": True}),
     "exchange": (EXCHANGE, {"model": "exchange"}),
     "euler": (
@@ -70,6 +91,9 @@ def score_z(changes, settings):
     for i, name in enumerate(data.indices):
         for kind in ("Q", "sigma_index"):
             truth[f"{kind}:{i}"] = truth[f"{kind}_{name}" if len(data.indices) > 1 else kind]
+    truth["sigma_effort"] = simulation.scenario.parameters.get("sigma_effort")
+    for g, pattern in enumerate(seasonal_patterns(simulation.scenario)):
+        truth = truth.assign(**{f"season:{s}:{g}": x / pattern[0] for s, x in enumerate(pattern)})
     theta = [
         torch.tensor(scale_of(name).forward(truth[[name]].to_numpy()), requires_grad=True)
         for name in model.parameters
