@@ -1,4 +1,4 @@
-"""Reads a TOML file as editors on any system save it."""
+"""Reads a TOML file as editors on any system save it, and writes one."""
 
 import re
 import tomllib
@@ -23,3 +23,13 @@ def read_toml(path: Path) -> dict[str, Any]:
     if not settings:
         raise InputError("The file holds no settings.")
     return settings
+
+
+def write_toml(settings: dict[str, Any], path: Path) -> None:
+    import tomlkit
+
+    try:
+        path.expanduser().parent.mkdir(parents=True, exist_ok=True)
+        path.expanduser().write_text(tomlkit.dumps(settings), encoding="utf-8")
+    except OSError as error:
+        raise InputError(f"Cannot write {path}: {error.strerror or error}.") from None

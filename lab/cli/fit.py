@@ -61,6 +61,9 @@ def command(
     ] = False,
     replicates: Annotated[int | None, _option("N", "With --slow: simulations. By default, 199.")] = None,
     seed: Annotated[int | None, _option("S", "With --out: of every random draw. By default, 0.")] = None,
+    scenario: Annotated[
+        Path | None, _option("FILE.toml", "Write a scenario for simulating stocks like this one.")
+    ] = None,
     series: Annotated[Text, _option("LABEL", "Fit only this one of the file's series.")] = None,
     start: Annotated[Texts, _option("NAME=VALUE", "Start the search at this value; repeatable.")] = None,
     free_sd: Annotated[
@@ -167,7 +170,7 @@ def command(
         free_depletion=free_depletion,
         f_timing=f_timing,
         index_time=index_time,
-        known_se=known_se,
+        known_se=True if index_se and known_se is None else known_se,
         use_effort=use_effort,
         seasonal=seasonal,
         weak_priors=weak_priors,
@@ -186,6 +189,8 @@ def command(
     report = {name: value for name, value in report.items() if value is not None}
     if report and out is None:
         raise InputError(f"{flag_of(next(iter(report)))} is for the report: add --out DIR.")
+    if scenario is not None and scenario.suffix != ".toml":
+        raise InputError(f"--scenario takes the name of a file to write, ending in .toml, not '{scenario}'.")
     if out is not None:
         Folder(out)  # refuses now, not after reading and fitting
 
@@ -214,15 +219,24 @@ def command(
     print(heading, overview(dataset), sep="\n", file=sys.stderr)
     if index_exponent and not dataset.indices:
         raise InputError("--index-exponent needs an index, and none is being fitted.")
+    if scenario is not None and len(dataset) > 1:
+        raise InputError(
+            f"--scenario is for one stock, and the data have {len(dataset):,}: add --series LABEL."
+        )
     running = {"device": device, "workers": workers or usable_cores(), "compile": compile, "progress": True}
 
     from lab.cli import fit_output
 
     if out is None:
-        fits, diagnosis = lab.fit(dataset, estimator, paths=False, **running), None
+        fits, diagnosis = lab.fit(dataset, estimator, paths=len(dataset) == 1, **running), None
     else:
         assessment = lab.assess(dataset, estimator, out=out, **report, **running)
         fits, diagnosis = assessment.fits, assessment.diagnosis
     print(fit_output.as_json(fits) if as_json else fit_output.as_text(fits, diagnosis), flush=True)
     if out is not None:
         print(f"Wrote {assessment.page}, with its tables and figures beside it.", file=sys.stderr)
+    if scenario is not None:
+        lab.condition(fits, scenario, seed=seed or 0)
+        print(f"Wrote {scenario}, a scenario for `lab simulate` and for studies.", file=sys.stderr)
+    if preset is None and model is None and Path(data).expanduser().is_file():
+        print("This is Sibert's model for the MHI. For most stocks, add --preset standard.", file=sys.stderr)

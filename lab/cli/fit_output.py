@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from lab.fitting import Fits
-from lab.report.assessment import estimates
+from lab.report.assessment import cautions, estimates
 from lab.report.tables import Table
 
 if TYPE_CHECKING:
@@ -47,6 +47,10 @@ def _verdict(diagnosis: "Diagnosis") -> str:
     return "\n".join(["Checklist", *checks, "", paragraph(diagnosis.verdict)])
 
 
+def _printed(table: Table) -> str:
+    return f"{table.caption}\n{Table(table.frame)}\n{paragraph(table.note)}"
+
+
 def as_text(fits: Fits, diagnosis: "Diagnosis | None" = None) -> str:
     if len(fits) > 1:
         parts = [str(estimates.statuses(fits))]
@@ -54,6 +58,8 @@ def as_text(fits: Fits, diagnosis: "Diagnosis | None" = None) -> str:
             parts.append(str(estimates.spread(fits)))
         if not fits.estimator.state_space:
             parts.append(estimates.DELTA)
+        if len(priors := fits.priors()):
+            parts.append(paragraph(cautions.listed_priors(priors)))
         return "\n\n".join([*parts, "For each series' estimates and advice, add --json or --out DIR."])
     status, advice = fits.summary[["status", "advice"]].iloc[0]
     opening = (
@@ -61,7 +67,13 @@ def as_text(fits: Fits, diagnosis: "Diagnosis | None" = None) -> str:
     )
     parts = [f"{paragraph(f'{opening} {advice}')}\n{estimates.facts(fits)}"]
     if len((table := estimates.single(fits)).frame):
-        parts.append(f"{table.caption}\n{Table(table.frame)}\n{paragraph(table.note)}")
+        parts.append(_printed(table))
+    if len((table := cautions.priors(fits)).frame):
+        parts.append(
+            _printed(table) if fits.converged.iloc[0] else paragraph(cautions.listed_priors(fits.priors()))
+        )
+    if fits.converged.iloc[0] and (warnings := cautions.cautions(fits)[0]):
+        parts.append(paragraph(f"Warning: {warnings}"))
     if diagnosis:
         parts.append(_verdict(diagnosis))
     return "\n\n".join(parts)

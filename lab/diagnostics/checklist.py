@@ -9,6 +9,7 @@ import pandas as pd
 from lab.diagnostics import results
 from lab.diagnostics.starts import SAME_NLL
 from lab.fitting import Fits
+from lab.models.production import BMSY_OVER_K
 
 Check = tuple[str, str, str]  # result, figure, sentence
 LABELS = {"msy": "MSY", "fmsy": "Fmsy", "b_bmsy": "B/Bmsy", "f_fmsy": "F/Fmsy"}
@@ -192,6 +193,7 @@ def _laplace(found: results.LaplaceCheck) -> Check:
 
 def _priors(found: results.PriorEffect) -> Check:
     table = found.comparison.set_index("parameter")
+    table = table[table.index.isin(found.sweep["parameter"])] if len(found.sweep) else table
     name, share, shift = table["from_data"].idxmin(), table["from_data"].min(), table["shift"].abs()
     msy = found.sweep.query("quantity == 'msy' and varied == 'median'")["estimate"].dropna()
     figure = f"the data give {max(share, 0):.0%} of the information on {name}"
@@ -203,6 +205,8 @@ def _priors(found: results.PriorEffect) -> Check:
             figure,
             f"The estimate of {shift.idxmax()} conflicts with its prior, {shift.max():.1f} SDs away.",
         )
+    if answers := [LABELS[x] for x, part in found.from_priors.items() if 1 - part < _LEAST_SHARE_FROM_DATA]:
+        return "warn", figure, f"The priors say more than the data do about {', '.join(answers)}."
     return _outcome(
         int(share < _LEAST_SHARE_FROM_DATA),
         figure,
@@ -258,6 +262,16 @@ def _index_test(found: results.IndexTest) -> Check:
     )
 
 
+def _curve(fits: Fits) -> Check:
+    share = fits.estimates["bmsy"].iloc[0] / fits.estimates["K"].iloc[0]
+    return _outcome(
+        0 if BMSY_OVER_K[0] < share < BMSY_OVER_K[1] else 2,
+        f"Bmsy/K {share:.2f}",
+        "The production curve has a realistic shape.",
+        f"The production curve is too skewed to be realistic: Bmsy is {share:.2f} K.",
+    )
+
+
 _CHECKS: list[tuple[str, str, Callable[[Any], Check]]] = [
     ("Precision", "status", _precision),
     ("Identifiability", "identifiability", _identifiability),
@@ -292,4 +306,10 @@ def checklist(fits: Fits, found: Mapping[str, results.Result]) -> pd.DataFrame:
     rows = [("Convergence", *_convergence(fits))]
     for name, key, check in _CHECKS:
         rows.append((name, *(_skipped(found[key].skipped) if found[key].skipped else check(found[key]))))
+    rows.append(
+        (
+            "Production curve",
+            *(_skipped(found["status"].skipped) if found["status"].skipped else _curve(fits)),
+        )
+    )
     return pd.DataFrame(rows, columns=["name", "result", "figure", "sentence"])

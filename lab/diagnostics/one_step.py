@@ -16,6 +16,7 @@ from lab.diagnostics.filtering import Filter
 from lab.diagnostics.fitted import in_data_units
 from lab.diagnostics.guards import generator, obstacle
 from lab.diagnostics.posterior import Posterior, lagged
+from lab.diagnostics.process_residuals import process_residuals
 from lab.diagnostics.results import Residuals
 from lab.fitting import Fits
 
@@ -61,7 +62,8 @@ def _hide_unknown_fishing(sites: dict[str, _Site], states: tuple[str, ...], gear
 def residuals(fits: Fits, *, seed: int = 0, device: str | torch.device = "auto") -> Residuals:
     """Residuals that are independent standard normals if the model is true, with tests for each series.
 
-    A gear's first positive catch has none: nothing predicts it. Only `cauchy-mixture` uses the seed.
+    A gear's first positive catch has none: nothing predicts it. Only `cauchy-mixture` uses the seed for these.
+    It also gives process residuals, whose tests rest on one path of the states drawn with the seed.
     """
     random = generator(seed)
     if reason := obstacle(fits):
@@ -99,12 +101,19 @@ def residuals(fits: Fits, *, seed: int = 0, device: str | torch.device = "auto")
     if not present:
         return Residuals(skipped="No observation has an earlier one to predict it.")
     parts = [groups.get_group(label) for label in present]
-    tests = [
-        {"kind": kind, "name": name} | summarised(part["period"].to_numpy(), part["residual"].to_numpy())
-        for (kind, name), part in zip(present, parts, strict=True)
-    ]
+    values, process = pd.concat(parts, ignore_index=True), process_residuals(posterior, random)
     return Residuals(
-        values=pd.concat(parts, ignore_index=True).drop(columns="period"), tests=pd.DataFrame(tests)
+        values=values.drop(columns="period"),
+        tests=_tests(values, "residual"),
+        process=process.drop(columns="period"),
+        process_tests=_tests(process, "sampled"),
+    )
+
+
+def _tests(residuals: pd.DataFrame, column: str) -> pd.DataFrame:
+    return pd.DataFrame(
+        {"kind": kind, "name": name} | summarised(rows["period"].to_numpy(), rows[column].to_numpy())
+        for (kind, name), rows in residuals.groupby(["kind", "name"], sort=False)
     )
 
 

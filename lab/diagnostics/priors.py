@@ -12,27 +12,11 @@ from lab.diagnostics.refits import Compute, Job, Variant, as_start, counted, opt
 from lab.diagnostics.results import PriorEffect
 from lab.errors import InputError
 from lab.fitting import Fits
-from lab.models.priors import period_of, status_prior
 
 _SHIFTS = (-2.0, -1.0, 0.0, 1.0, 2.0)
 _WIDTHS = (0.25, 0.5, 2.0, 4.0)
+_NUISANCE = ("sigma_", "season_")
 _QUANTITIES = ("msy", "fmsy", "bmsy", "b_bmsy", "f_fmsy")
-
-
-def priors_of(fits: Fits) -> dict[str, tuple[float, float]]:
-    """The median and SD of every prior in force, the weak ones too."""
-    priors = optimum_of(fits).plan.all_priors(0).items()
-    found = {name: (float(fits.scale(name).inverse(mean)), sd) for name, (mean, sd) in priors}
-    return found | {name: prior for name, prior in fits.estimator.priors.items() if name in found}
-
-
-def estimate_of(fits: Fits, name: str) -> tuple[float, float]:
-    """With its SE, of a parameter or of a status in a named year."""
-    if not (status := status_prior(name)):
-        return fits.estimates[name].iloc[0], fits.se_log[name].iloc[0]
-    period = period_of(status[1], fits.data)[0]
-    value, se = with_paths(fits).path_arrays[status[0]]
-    return value[0, period], se[0, period]
 
 
 def prior_effect(
@@ -60,9 +44,16 @@ def prior_job(
         raise InputError(f"shifts must be finite numbers; got {shifts}.")
     if reason := obstacle(fits, refits=True):
         return PriorEffect(skipped=reason)
-    priors = {name: prior for name, prior in priors_of(fits).items() if estimate_of(fits, name)[1] > 0}
-    if not priors:
+    fits = with_paths(fits) if optimum_of(fits).plan.status_priors else fits
+    table = fits.priors().drop(columns="series").rename(columns={"median": "prior_median", "sd": "prior_sd"})
+    if table.empty:
         return PriorEffect(skipped="No estimated parameter has a prior.")
+    # The weak priors on SDs and seasons are many, and say nothing of the stock: they are listed but not varied.
+    own = table["parameter"].isin(fits.estimator.priors) | ~table["parameter"].str.startswith(_NUISANCE)
+    swept = table[own] if own.any() else table
+    priors = dict(
+        zip(swept["parameter"], zip(swept["prior_median"], swept["prior_sd"], strict=True), strict=True)
+    )
     cases = []
     for name, (median, sd) in priors.items():
         scale = fits.scale(name)
@@ -78,21 +69,18 @@ def prior_job(
     sweep = design.set_index(ends.summary.index).merge(found, on="series")
     sweep.loc[sweep["status"] != "converged", ["estimate", "lower", "upper"]] = np.nan
     wanted = sweep["quantity"].isin(_QUANTITIES) | (sweep["quantity"] == sweep["parameter"])
+    shifted = [
+        (
+            fits.scale(row.parameter).forward(row.estimate)
+            - fits.scale(row.parameter).forward(row.prior_median)
+        )
+        / row.prior_sd
+        for row in table.itertuples()
+    ]
+    table.insert(len(table.columns) - 1, "shift", shifted)
     return PriorEffect(
         statuses=counted(ends),
-        comparison=pd.DataFrame(_compared(fits, name, *prior) for name, prior in priors.items()),
+        comparison=table,
+        from_priors=fits.from_priors().iloc[0].dropna().to_dict(),
         sweep=sweep[wanted].drop(columns=["series", "se_log"]).reset_index(drop=True),
     )
-
-
-def _compared(fits: Fits, name: str, median: float, sd: float) -> dict[str, object]:
-    scale, estimate, se = fits.scale(name), *estimate_of(fits, name)
-    return {
-        "parameter": name,
-        "prior_median": median,
-        "prior_sd": sd,
-        "estimate": estimate,
-        "se_log": se,
-        "shift": (scale.forward(estimate) - scale.forward(median)) / sd,
-        "from_data": 1 - (se / sd) ** 2,  # precisions add
-    }

@@ -76,10 +76,13 @@ class Jitter(Result):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Residuals(Result):
-    # year, kind (catch, index, p_obs), name, observed, predicted, residual
+    # year, kind (catch, index, effort, p_obs), name, observed, predicted, residual
     values: pd.DataFrame = field(default_factory=pd.DataFrame)
     # kind, name, n, mean, sd, lag1, p_bias, p_autocorrelation, p_normality
     tests: pd.DataFrame = field(default_factory=pd.DataFrame)
+    # process residuals: year, kind (stock, F), name, residual (at the mode), sampled (of one drawn path)
+    process: pd.DataFrame = field(default_factory=pd.DataFrame)
+    process_tests: pd.DataFrame = field(default_factory=pd.DataFrame)  # as `tests`, of the sampled ones
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -110,6 +113,8 @@ class PriorEffect(Result):
     comparison: pd.DataFrame = field(default_factory=pd.DataFrame)
     # parameter, varied (median, sd, none), prior_median, prior_sd, status, quantity, estimate, lower, upper
     sweep: pd.DataFrame = field(default_factory=pd.DataFrame)
+    # for msy, fmsy, b_bmsy and f_fmsy, the share of the variance that comes from the priors
+    from_priors: Mapping[str, float] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

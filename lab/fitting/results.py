@@ -9,6 +9,7 @@ import pandas as pd
 
 from lab.data.dataset import Array, Dataset
 from lab.errors import InputError
+from lab.fitting import prior_shares
 from lab.fitting.advice import flat_directions
 from lab.fitting.plan import Plan
 from lab.models.estimator import Estimator
@@ -104,6 +105,17 @@ class Fits:
             what = {"estimate": values[inside], "se_log": errors[inside], "lower": lower, "upper": upper}
             frames.append(pd.DataFrame(where | {"quantity": name} | what))
         return pd.concat(frames, ignore_index=True)
+
+    def priors(self) -> pd.DataFrame:
+        """A row for each series and prior, the weak ones too: median, sd, estimate, se_log and `from_data`."""
+        return prior_shares.prior_table(self)
+
+    def from_priors(self) -> pd.DataFrame:
+        """The share of the variance of MSY, Fmsy, B/Bmsy and F/Fmsy that comes from the priors on parameters.
+
+        Above a half, an answer owes more to them than to the data. The two ratios need the fits' paths.
+        """
+        return prior_shares.from_priors(self)
 
     def correlation(self, position: int = 0) -> pd.DataFrame:
         """Between the estimated parameters of the series at this position; NaN unless it converged."""

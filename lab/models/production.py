@@ -12,6 +12,7 @@ from lab.models.parameter import Parameter
 
 Values = Mapping[str, Tensor]
 
+BMSY_OVER_K = (0.1, 0.9)  # the realistic range, in SPiCT's guidelines for accepting an assessment
 _GRID = 64  # shares of K among which the peak of production is first sought
 _NEWTON_STEPS = 6
 _AT_PEAK = 1e-9  # the longest Newton step, as a share of K, that may be left at the peak
@@ -60,9 +61,9 @@ class Production(ABC):
 
     def reference_points(self, p: Values) -> tuple[Tensor, Tensor]:
         """Bmsy and Fmsy. By default they are found at the peak of `surplus`, and are NaN if it has no smooth one."""
-        wanted = torch.is_grad_enabled()
+        names = [each.name for each in self.parameters]
+        wanted = torch.is_grad_enabled() and any(p[name].requires_grad for name in names)
         with torch.inference_mode(False), torch.enable_grad():
-            names = [each.name for each in self.parameters]
             p = dict(zip(names, torch.broadcast_tensors(*(p[name].clone() for name in names)), strict=True))
             share = self._near_peak({name: x.detach() for name, x in p.items()})
             slope, curvature = self._slopes(share, p)

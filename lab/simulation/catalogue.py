@@ -7,9 +7,9 @@ from typing import Any
 
 from lab.errors import InputError, suggestion
 from lab.locations import package_data
-from lab.models.production_setting import as_production
+from lab.models.production_setting import as_production, is_own
 from lab.simulation.scenario import Scenario
-from lab.toml import read_toml
+from lab.toml import read_toml, write_toml
 from lab.user_code import is_reference, searching
 
 Source = str | Path | Mapping[str, Any] | Scenario
@@ -23,6 +23,18 @@ def built_in_scenarios() -> dict[str, str]:
 def load_scenario(source: Source) -> Scenario:
     """From a built-in name, or a TOML file or mapping, which may name a `base` and give only what differs."""
     return _load(source, Path(), ())
+
+
+def write_scenario(scenario: Scenario, path: Path) -> None:
+    """As a TOML file that `load_scenario` reads, with only what differs from the defaults."""
+    settings = {"version": scenario.version} | scenario.model_dump(mode="json", exclude_defaults=True)
+    if is_own(scenario.production) and (
+        settings["production"].startswith("__main__:") or "#" in settings["production"]
+    ):
+        raise InputError(
+            "A scenario file can name only a production function that is defined in a module of its own."
+        )
+    write_toml(settings, path)
 
 
 @cache

@@ -10,6 +10,7 @@ from torch import Tensor
 from lab.data.dataset import Array
 from lab.errors import InputError
 from lab.models.series import periods_a_year, season_of
+from lab.simulation.parameters import FISHING_ENDS
 from lab.simulation.scenario import Scenario
 from lab.simulation.settings import each_of
 from lab.simulation.stepper import Fleet
@@ -76,6 +77,20 @@ def felt_source(scenario: Scenario, streams: Streams) -> Tensor:
     return source * torch.exp(sd * streams.normal("source", mixing.immigration_autocorrelation) - sd**2 / 2)
 
 
+def drawn(scenario: Scenario, streams: Streams) -> dict[str, Array]:
+    """Each replicate's values of what the scenario has in `draws`."""
+    return {name: np.array(x)[streams.choice("draw", len(x))] for name, x in scenario.draws.items()}
+
+
+def _drawn_multiple(scenario: Scenario, streams: Streams) -> Tensor | float:
+    """The log of what each replicate's draw multiplies its F history by. `peak` and `final` set the level alone."""
+    values = drawn(scenario, streams)
+    if scenario.fishing.peak or scenario.fishing.final or values.keys().isdisjoint(FISHING_ENDS):
+        return 0.0
+    first, last = (np.log(values.get(end, 1.0)) for end in FISHING_ENDS)
+    return streams.tensor(first + laid_out((0.0, 1.0), scenario, streams.periods)[:, None] * (last - first))
+
+
 def seasonal_multiples(scenario: Scenario, periods: int) -> Array:
     """[gears, periods]."""
     patterns = seasonal_patterns(scenario)
@@ -107,6 +122,7 @@ def fleet(scenario: Scenario, p: Mapping[str, Tensor], fmsy: Tensor, streams: St
     fishing, history = scenario.fishing, _history(scenario)[:, _held(scenario, streams.periods)]
     unreported = laid_out(fishing.unreported, scenario, streams.periods)
     level = torch.log(fishing.scale * _level(scenario, history.sum(axis=0) * (1 + unreported), p["K"], fmsy))
+    level = level + _drawn_multiple(scenario, streams)
 
     f, active, seasons = [], [], seasonal_multiples(scenario, streams.periods)
     for gear, own, season in zip(scenario.gears, history, seasons, strict=True):

@@ -18,6 +18,8 @@ from lab.models.scales import described
 from lab.simulation.ages.settings import LifeHistory
 
 Stock = Dynamics | LifeHistory
+FASTEST_GROWTH = 20.0  # r
+FISHING_ENDS = ("fishing_first", "fishing_last")  # in `draws`: multiples of the F history at its two ends
 _START = ("B1", "d", "depletion")
 _TIED = ("sigma_biomass", "sigma_fishing", "sigma_index")
 _OTHERS = ("Q", "beta", "sigma_process", "sigma_catch", "sigma_capacity", "catchability", "sigma_effort")
@@ -112,8 +114,8 @@ def _with_growth(given: Mapping[str, Any], dynamics: Dynamics) -> dict[str, Any]
     p = {**given, **growth(dynamics, given)}
     p.setdefault("B1", p["K"] * p.get("depletion", 1.0) / p.get("d", 1.0))
     p = {"d": p["K"] / p["B1"], "depletion": p["B1"] / p["K"], **p}
-    if np.any(p["r"] > 20):
-        raise InputError(f"r is {np.max(p['r']):g} a year. The simulator takes up to 20.")
+    if np.any(p["r"] > FASTEST_GROWTH):
+        raise InputError(f"r is {np.max(p['r']):g} a year. The simulator takes up to {FASTEST_GROWTH:g}.")
     return p
 
 

@@ -27,7 +27,8 @@ def dataset(scenario: Scenario, streams: Streams, fleet: Fleet, seen: Mapping[st
         table = by_replicate(values)
         for gaps in (scenario.missing.get(key, 0.0) for key in (column, kind)):
             if isinstance(gaps, tuple):
-                table[:, [round((year - scenario.first_year) / scenario.dt) for year in gaps]] = np.nan
+                periods = (round((year - scenario.first_year) / scenario.dt) for year in gaps)
+                table[:, [period for period in periods if period < table.shape[1]]] = np.nan
             elif gaps:
                 table[streams.chance(f"missing:{column}", gaps).T.cpu().numpy()] = np.nan
         return table

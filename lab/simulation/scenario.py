@@ -62,6 +62,11 @@ class Scenario(Table):
         description="The production function: schaefer, fox, pella-tomlinson, or your own as a lab.Production or "
         "its module:name. By default it is Schaefer's, or Pella and Tomlinson's if the parameters hold a shape.",
     )
+    draws: dict[str, Annotated[tuple[Number, ...], Field(min_length=1)]] = Field(
+        default={},
+        description="Joint draws of some parameters, as lists of one length. Each replicate takes one draw at random, "
+        "in place of the values in `parameters`. fishing_first and fishing_last multiply the ends of the F history.",
+    )
 
     def __init__(self, /, **settings: Any) -> None:
         try:
@@ -120,6 +125,7 @@ class Scenario(Table):
             new["ages"]["selectivity"] = _set(old["ages"]["selectivity"] | new["ages"]["selectivity"])
         if isinstance(new.get("parameters", {}), dict):
             old["parameters"] = self._inherited(new)
+            old["draws"] = self._inherited_draws(new.get("parameters", {}), old["parameters"])
         for key, value in new.items():
             merge = isinstance(value, dict) and isinstance(old.get(key), dict)
             old[key] = _set(old[key] | value) if merge else value
@@ -152,9 +158,26 @@ class Scenario(Table):
                 kept = growth(before, self.parameters) | kept
         return {name: x for name, x in kept.items() if name in true_values.known_names(dynamics, names)}
 
+    def _inherited_draws(self, new: Mapping[str, Any], kept: Mapping[str, Any]) -> dict[str, Any]:
+        """A parameter that is given a value no longer varies. Its partner keeps the values that it had."""
+        if not self.draws:
+            return {}
+        drawn = self.parameters | {name: np.array(values) for name, values in self.draws.items()}
+        left = true_values.overridden(drawn, _set(new), self.dynamics)
+        names = [
+            name for name in (*kept, *true_values.FISHING_ENDS) if name not in new and np.ndim(left.get(name))
+        ]
+        return {name: left[name].tolist() for name in names}
+
     def check_parameters(self) -> None:
         dynamics, indices = self.dynamics(), self.index.names
         p = true_values.completed(self.parameters, dynamics, indices, self.fishing.walk)
+        if len({len(values) for values in self.draws.values()}) > 1:
+            raise InputError("The lists in 'draws' must all have the same length.")
+        for name, values in self.draws.items():
+            if name not in (*self.parameters, *true_values.FISHING_ENDS):
+                raise InputError(f"'draws.{name}' needs a usual value: give 'parameters.{name}'.")
+            true_values.check_value(name, values, dynamics)
         for name in self.spread:
             true_values.check_name(name, self.dynamics([name]), indices)
             if name not in p:
@@ -236,7 +259,8 @@ class Scenario(Table):
                     f"'missing' names no column: '{name}'. {suggestion(name, dict.fromkeys(columns))}"
                 )
             for year in gaps if isinstance(gaps, tuple) else ():
-                if abs(self.calendar - year).min() > self.dt / 20:
+                cut = self.calendar[-1] < year < self.first_year + (self.span or 0)  # off a shortened series
+                if abs(self.calendar - year).min() > self.dt / 20 and not cut:
                     first, last = self.calendar[[0, -1]]
                     raise InputError(f"'missing.{name}': {year:g} is not a period of {first:g} to {last:g}.")
 

@@ -4,7 +4,7 @@ So a replicate is the same in any batch, and scenarios that share a site share i
 are made on the host, which keeps them the same for every device.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from hashlib import blake2b
 
 import numpy as np
@@ -53,6 +53,10 @@ class Streams:
         if not probability:
             return torch.zeros(self.periods, len(self.replicates), dtype=torch.bool, device=self.device)
         return self.tensor(self._uniform(site)) < probability
+
+    def choice(self, site: str, count: int) -> NDArray[np.int64]:
+        """One of so many positions for each replicate: [replicates] alone."""
+        return (replace(self, periods=1)._uniform(site)[0] * count).astype(np.int64)
 
     def normal(self, site: str, autocorrelation: float = 0.0) -> Tensor:
         """Stationary, with an SD of 1 whatever the autocorrelation."""

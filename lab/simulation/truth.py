@@ -13,7 +13,7 @@ from lab.data.dataset import Array
 from lab.errors import InputError
 from lab.models import quantities
 from lab.models.scales import scale_of
-from lab.simulation.forcing import felt_source
+from lab.simulation import forcing
 from lab.simulation.parameters import check_name, check_value, completed, overridden
 from lab.simulation.records import by_replicate
 from lab.simulation.scenario import Scenario
@@ -22,10 +22,11 @@ from lab.simulation.streams import Streams
 
 
 def true_parameters(scenario: Scenario, given: Mapping[str, ArrayLike], streams: Streams) -> dict[str, Array]:
-    """The scenario's values, scattered by its `spread`, then replaced by those `given`."""
+    """The scenario's values or `draws`, scattered by its `spread`, then replaced by those `given`."""
     count, values, indices = len(streams.replicates), dict(scenario.parameters), scenario.index.names
     scenario.check_parameters()
     dynamics = scenario.dynamics(given)
+    values |= {name: x for name, x in forcing.drawn(scenario, streams).items() if name in values}
     if scenario.spread:
         medians, once, drawn = (
             completed(values, scenario.dynamics(), indices, scenario.fishing.walk),
@@ -77,7 +78,7 @@ def truth(
         names.get(name, name): scale_of(name).inverse(by_replicate(path)) for name, path in scaled.items()
     }
     if "T21" in values:
-        paths["immigration"] = by_replicate(stepper.p["T21"] * felt_source(scenario, streams))
+        paths["immigration"] = by_replicate(stepper.p["T21"] * forcing.felt_source(scenario, streams))
 
     capacity = stepper.p["K"].cpu().numpy()  # with ages it may follow from MSY
     start = {"K": capacity, "B1": capacity * values["depletion"], "d": 1 / values["depletion"]}

@@ -5,7 +5,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from scipy.special import ndtri
 
-from lab.diagnostics.results import Residuals, Retrospective
+from lab.diagnostics.results import Retrospective
 from lab.fitting import Fits
 from lab.report.assessment.drawing import (
     band,
@@ -21,14 +21,14 @@ from lab.report.assessment.wording import label
 from lab.report.style import BLACK, BLUE, GREY, RED, series_style, styled
 
 
-def _by_series(residuals: Residuals) -> list[tuple[str, pd.DataFrame]]:
-    known = residuals.values[np.isfinite(residuals.values["residual"])]
+def _by_series(residuals: pd.DataFrame) -> list[tuple[str, pd.DataFrame]]:
+    known = residuals[np.isfinite(residuals["residual"])]
     groups = known.groupby(["kind", "name"], sort=False)
     return [(name if kind == name else f"{kind}: {name}", rows) for (kind, name), rows in groups]
 
 
 @styled()
-def residuals_in_time(fits: Fits, residuals: Residuals) -> Figure:
+def residuals_in_time(fits: Fits, residuals: pd.DataFrame) -> Figure:
     groups = _by_series(residuals)
     figure, made = panels([name for name, _ in groups], "Year", "Residual")
     for axes, (_, rows) in zip(made, groups, strict=True):
@@ -43,7 +43,7 @@ def residuals_in_time(fits: Fits, residuals: Residuals) -> Figure:
 
 
 @styled()
-def residual_quantiles(residuals: Residuals) -> Figure:
+def residual_quantiles(residuals: pd.DataFrame) -> Figure:
     groups = _by_series(residuals)
     figure, made = panels([name for name, _ in groups], "Normal quantile", "Residual", wide=False)
     for axes, (_, rows) in zip(made, groups, strict=True):

@@ -9,12 +9,12 @@ from lab.report.assessment.wording import label, p_value
 from lab.report.tables import Table, number
 
 
-def residual_tests(result: results.Residuals) -> Table:
+def residual_tests(tests: pd.DataFrame, caption: str) -> Table:
     return table_of(
-        result.tests,
-        "Tests of the one-step-ahead residuals",
+        tests,
+        caption,
         "Under the model they are independent, with mean 0 and SD 1. A small p-value speaks against it.",
-        kind="Data",
+        kind="Of",
         name="Name",
         n="n",
         mean=("Mean", places(2)),

@@ -3,12 +3,14 @@
 import re
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from lab.diagnostics.results import Result
 from lab.report.tables import MISSING, Table, number
+
+if TYPE_CHECKING:
+    from lab.diagnostics.results import Result
 
 Column = str | tuple[str, Callable[[Any], str]]  # its heading, and how a value is shown
 three = partial(number, digits=3)
@@ -44,7 +46,7 @@ def table_of(frame: pd.DataFrame, caption: str, note: str = "", /, **columns: Co
     return Wrapped(pd.DataFrame(shown), caption, note, frame)
 
 
-def refits(result: Result) -> str:
+def refits(result: "Result") -> str:
     causes = ", ".join(
         f"{n} {status}" for status, n in result.statuses.items() if status != "converged" and n
     )

@@ -13,6 +13,7 @@ from lab.diagnostics.starts import start_in_r_and_k
 from lab.fitting import Fits
 from lab.report import data_figures, exchange_figures
 from lab.report.assessment import (
+    cautions,
     check_figures,
     check_tables,
     estimates,
@@ -108,12 +109,25 @@ def prediction(fits: Fits, found: Diagnosis) -> Entries:
     residuals, peeled = found.residuals, found.retrospective
     yield from _skipped("residuals", residuals)
     if len(residuals.values) and residuals.values["residual"].notna().any():
-        yield Entry("residual-tests", check_tables.residual_tests(residuals))
+        yield Entry(
+            "residual-tests",
+            check_tables.residual_tests(residuals.tests, "Tests of the one-step-ahead residuals"),
+        )
         caption = "One-step-ahead residuals. Under the model, 95% fall in the grey band, in no pattern."
-        yield Entry("residuals", check_figures.residuals_in_time(fits, residuals), caption)
+        yield Entry("residuals", check_figures.residuals_in_time(fits, residuals.values), caption)
         caption = "The same residuals against the standard normal law, under which they follow the line."
-        yield Entry("residual-quantiles", check_figures.residual_quantiles(residuals), caption)
+        yield Entry("residual-quantiles", check_figures.residual_quantiles(residuals.values), caption)
         yield Entry("residuals", residuals.values)
+    if len(residuals.process):
+        caption = "Tests of the process residuals, on one path of biomass and F drawn from the fit"
+        yield Entry("process-residual-tests", check_tables.residual_tests(residuals.process_tests, caption))
+        caption = (
+            "Process residuals: each estimated step of log biomass less the model's prediction, in SDs. "
+        )
+        caption += "A run on one side is a spell of good or poor production."
+        stock = residuals.process[residuals.process["kind"] == "stock"]
+        yield Entry("process-residuals", check_figures.residuals_in_time(fits, stock), caption)
+        yield Entry("process-residuals", residuals.process)
     yield from _skipped("retrospective analysis", peeled)
     if len(peeled.peels):
         yield Entry("retrospective", check_tables.peels(peeled))
@@ -156,6 +170,10 @@ def _curvature(found: Diagnosis) -> Entries:
 
 def priors(fits: Fits, found: Diagnosis) -> Entries:
     if len(found.priors.comparison):
+        yield (
+            cautions.from_priors(fits)[0]
+            or "MSY, Fmsy and the status come more from the data than from the priors."
+        )
         yield Entry("priors", check_tables.priors(found.priors))
         caption = "Each prior, and the normal approximation of the estimate, on the scale of estimation."
         yield Entry("priors", refit_figures.prior_and_estimate(found.priors), caption)

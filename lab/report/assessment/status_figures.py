@@ -1,6 +1,9 @@
 """Figures for managers: status through time, the Kobe plot, and projections."""
 
+from collections.abc import Mapping
+
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from lab.diagnostics.results import Projection, StockStatus
@@ -47,18 +50,8 @@ def ratios(fits: Fits) -> Figure:
     return figure
 
 
-@styled()
-def kobe(fits: Fits, status: StockStatus) -> Figure:
-    """If `status` was skipped, there is just the path."""
-    years = years_of(fits)
-    x, y = (path(fits, quantity)[0] for quantity in _RATIOS)
-    right, top = (
-        1.08 * np.nanmax([1.9, *track, min(4, status.cloud[name].quantile(0.97)) if len(status.cloud) else 0])
-        for track, name in zip((x, y), _RATIOS, strict=True)
-    )
-    figure, grid = new_figure(size=(6.2, 5.6))
-    axes, edge = grid[0, 0], status.overfished_below if status.overfished_below > 0 else 1.0
-    chances = status.quadrants.set_index("quadrant")["probability"] if len(status.quadrants) else {}
+def kobe_quadrants(axes: Axes, edge: float, right: float, top: float, figures: Mapping[str, str]) -> None:
+    """Colours and names them, each with its figure if it has one. A stock is overfished left of `edge`."""
     quadrants = {
         "green": (GREEN, 1, 0, "Neither"),
         "yellow": (YELLOW, 0, 0, "Overfished only"),
@@ -71,7 +64,7 @@ def kobe(fits: Fits, status: StockStatus) -> Figure:
         # Named in words too: colour alone fails in grey print.
         axes.text(
             *(0.015 + 0.97 * east, 0.015 + 0.97 * north),
-            f"{words}: {chance(chances[name])}" if name in chances else words,
+            f"{words}: {figures[name]}" if name in figures else words,
             ha=("left", "right")[east],
             va=("bottom", "top")[north],
             transform=axes.transAxes,
@@ -80,6 +73,21 @@ def kobe(fits: Fits, status: StockStatus) -> Figure:
         )
     axes.axvline(edge, color=GREY, linewidth=0.8)
     axes.axhline(1, color=GREY, linewidth=0.8)
+
+
+@styled()
+def kobe(fits: Fits, status: StockStatus) -> Figure:
+    """If `status` was skipped, there is just the path."""
+    years = years_of(fits)
+    x, y = (path(fits, quantity)[0] for quantity in _RATIOS)
+    right, top = (
+        1.08 * np.nanmax([1.9, *track, min(4, status.cloud[name].quantile(0.97)) if len(status.cloud) else 0])
+        for track, name in zip((x, y), _RATIOS, strict=True)
+    )
+    figure, grid = new_figure(size=(6.2, 5.6))
+    axes, edge = grid[0, 0], status.overfished_below if status.overfished_below > 0 else 1.0
+    chances = status.quadrants.set_index("quadrant")["probability"] if len(status.quadrants) else {}
+    kobe_quadrants(axes, edge, right, top, {name: chance(x) for name, x in chances.items()})
     known = np.flatnonzero(np.isfinite(x + y))
     first, last = (period(years[at], fits.data.dt) for at in known[[0, -1]])
     if len(cloud := status.cloud.head(1000)):

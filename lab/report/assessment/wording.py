@@ -1,6 +1,7 @@
 """Names, years, chances and rules, as people write them."""
 
 import math
+from collections.abc import Sequence
 
 from lab.report.tables import MISSING, number
 
@@ -8,7 +9,14 @@ _LABELS = {"b_bmsy": "B/Bmsy", "f_fmsy": "F/Fmsy", "b_k": "B/K", "msy": "MSY", "
 
 
 def label(quantity: str) -> str:
+    ratio, _, year = quantity.partition("@")
+    if year and ratio in _LABELS:
+        return f"{_LABELS[ratio]} in {year}"
     return "Biomass" if quantity == "biomass" else _LABELS.get(quantity, quantity)
+
+
+def listing(words: Sequence[str]) -> str:
+    return " and ".join(filter(None, (", ".join(words[:-1]), *words[-1:])))
 
 
 def period(year: float, dt: float) -> str:

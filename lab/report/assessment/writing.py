@@ -1,6 +1,7 @@
 """Writes the page, and each of its tables and figures as files."""
 
 import re
+import shlex
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -11,7 +12,7 @@ from tqdm import tqdm
 from lab.data.overview import other_notes, role_table
 from lab.diagnostics.results import Diagnosis
 from lab.fitting import Fits
-from lab.report.assessment import estimates, status_tables
+from lab.report.assessment import cautions, estimates, many_stocks, status_tables
 from lab.report.assessment.columns import Wrapped
 from lab.report.assessment.contents import Entry, sections
 from lab.report.assessment.drawing import pin_headings
@@ -57,6 +58,7 @@ def _write(
         data=fits.data,
         roles=Table(role_table(fits.data).rename(columns=str.capitalize)),
         notes=other_notes(fits.data),
+        state_space=fits.estimator.state_space,
         settings={"model": fits.estimator.model} | settings,
         **values,
     )
@@ -96,5 +98,25 @@ def write_many(fits: Fits, folder: Path) -> None:
         values.append(estimates.DELTA)
     values.append(Entry("estimates", estimates.each_series(fits)))
     parts: dict[str, Iterable[Entry | str]] = {"Statuses": outcomes, "Estimates": values}
+    if len(fits) <= many_stocks.MOST_STOCKS and fits.converged.any():
+        stocks = many_stocks.statuses(fits)
+        caption = "Kobe plot of each stock's last year, with the number of stocks in each quadrant. "
+        caption += "A stock beyond the axes is drawn on their edge."
+        status = [
+            Entry("kobe", many_stocks.kobe(stocks), caption),
+            Entry("stocks", many_stocks.status_table(stocks)),
+        ]
+        parts = {"Stock status": status, **parts}
+    if len(priors := fits.priors()):
+        parts["Priors"] = [cautions.listed_priors(priors), Entry("priors", priors)]
     title = f"Fits of {fits.data.name}"
-    _write(fits, folder, parts, False, title=title, diagnosis=None, converged=int(fits.converged.sum()))
+    _write(
+        fits,
+        folder,
+        parts,
+        False,
+        title=title,
+        diagnosis=None,
+        example=shlex.quote(str(fits.data.series[0])),
+        converged=int(fits.converged.sum()),
+    )

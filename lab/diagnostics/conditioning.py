@@ -1,0 +1,170 @@
+"""Conditions an operating model on a fit: a scenario for stocks like the one that was fitted."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import torch
+
+from lab.data.dataset import Array, Dataset
+from lab.diagnostics.guards import check_count, generator, obstacle
+from lab.diagnostics.posterior import Posterior
+from lab.errors import InputError
+from lab.fitting import Fits
+from lab.models.observed import channels_of, effort_seen
+from lab.models.series import season_of
+from lab.simulation import Scenario
+from lab.simulation.catalogue import write_scenario
+from lab.simulation.parameters import FASTEST_GROWTH, known_names
+
+_DIGITS = 4  # significant, of each number in the file
+_DERIVED = ("B1", "d", "depletion")
+
+
+def condition(
+    fits: Fits, path: str | os.PathLike[str] | None = None, *, draws: int = 200, seed: int = 0
+) -> Scenario:
+    """A scenario with the years, gears, gaps and history of fishing of one fitted stock; written to `path` if given.
+
+    Each replicate takes one of `draws` joint draws of the parameters: from the posterior if the fit has one, and else
+    from the normal law behind its intervals. With `draws=0` all replicates have the estimates.
+    """
+    check_count("draws", draws, 0, 100_000)
+    random = generator(seed)
+    if reason := obstacle(fits):
+        raise InputError(f"No scenario can be made of this fit. {reason}")
+    posterior = Posterior(fits, "cpu")
+    fits, data, model = posterior.fits, posterior.fits.data, posterior.model
+    medians = _true_values(posterior, fits.estimates).iloc[0].dropna()
+    settings = {
+        "description": f"Stocks like {data.name}, {data.span}",
+        "model": fits.estimator.model,
+        "production": fits.estimator.production_setting,
+        **dict.fromkeys(("years", "span"), posterior.periods * data.dt),
+        "first_year": float(posterior.years[0]),
+        "dt": data.dt,
+        "parameters": dict(zip(medians.index, _rounded(medians), strict=True)),
+        "fishing": _fishing(posterior) | {"timing": "previous" if model.lagged else "current"},
+        **_observations(posterior),
+    }
+    if draws:
+        table = _draws(posterior, draws, random)
+        varying = [name for name in table if table[name].nunique() > 1]
+        settings["draws"] = {name: _rounded(table[name]) for name in varying}
+    scenario = Scenario(**{key: value for key, value in settings.items() if value is not None})
+    if path is not None:
+        write_scenario(scenario, Path(path))
+    return scenario
+
+
+def _rounded(values: Any) -> list[float]:
+    return [float(f"{value:.{_DIGITS}g}") for value in values]
+
+
+def _curve(values: Array) -> list[float]:
+    """One number, if that says it all."""
+    curve = _rounded(values)
+    return curve[:1] if len(set(curve)) == 1 else curve
+
+
+def _true_values(posterior: Posterior, table: pd.DataFrame) -> pd.DataFrame:
+    """Those columns of estimates or draws that a scenario takes, with no value said twice."""
+    dynamics, indices = posterior.model.dynamics, list(posterior.fits.data.indices)
+    left_out = (*_DERIVED, *("r", "K") * dynamics.closed)
+    kept = table[[name for name in known_names(dynamics, indices) if name in table and name not in left_out]]
+    return kept.assign(depletion=1 / table["d"]) if "d" in table else kept
+
+
+def _normal_draws(posterior: Posterior, count: int, random: np.random.Generator) -> pd.DataFrame:
+    model, fits = posterior.model, posterior.fits
+    theta, move = posterior.uncertain(
+        posterior.tensor(random.standard_normal((count, posterior.coordinates)))
+    )
+    noise = posterior.tensor(random.standard_normal((count, len(model.states))))
+    last = posterior.mode[-1] + move[:, -1] + noise @ posterior.last_root.T
+    forms = {
+        name: form for name, form in posterior.plan.space.forms.items() if fits.estimates[name].notna().item()
+    }
+    table = {name: fits.scale(name).inverse(theta.numpy() @ form.row) for name, form in forms.items()}
+    return pd.DataFrame(
+        table | {"biomass": model.biomass(dict(zip(model.states, last.T, strict=True))).numpy()}
+    )
+
+
+def _draws(posterior: Posterior, count: int, random: np.random.Generator) -> pd.DataFrame:
+    """The catch is known, so a draw with more biomass has less F: its history is rescaled at both ends."""
+    fits = posterior.fits
+    if getattr(fits.estimator, "inference", "") == "posterior":
+        table = fits.draws().reset_index(drop=True)
+        table = table.iloc[random.permutation(len(table))]
+    else:
+        with torch.no_grad():
+            table = _normal_draws(posterior, 2 * count, random)
+    table = table[table["r"] <= FASTEST_GROWTH].head(count).dropna(axis=1)
+    first = "B1" if "B1" in table else "K"
+    ends = {"fishing_first": first, "fishing_last": "biomass"}
+    return _true_values(posterior, table).assign(
+        **{end: fits.estimates[name].item() / table[name] for end, name in ends.items()}
+    )
+
+
+def _fishing(posterior: Posterior) -> dict[str, Any]:
+    model, data, end = posterior.model, posterior.fits.data, posterior.periods
+    p, history, seasons = model.values(posterior.theta.unbind()), {}, {}
+    for g, gear in enumerate(data.gears):
+        pattern = np.array([1.0, *(p[f"season:{s}:{g}"].item() for s in range(1, model.seasons))])
+        seasons[gear] = _rounded(pattern)
+        fishing = posterior.fits.path_arrays[f"F:{gear}"][0][0, :end] * (data.catch[0, :end, g] != 0)
+        history[gear] = _rounded(
+            fishing * pattern.mean() / pattern[season_of(posterior.years, model.seasons)]
+        )
+    return {"history": history} | ({"seasons": seasons} if model.seasons > 1 else {})
+
+
+def _gaps(columns: dict[str, Array], years: Array) -> dict[str, list[float]]:
+    gaps = {name: years[np.isnan(values)].tolist() for name, values in columns.items()}
+    return {name: missing for name, missing in gaps.items() if missing}
+
+
+def _check_names(data: Dataset) -> None:
+    for kind, names in (("catch", data.gears), ("index", data.indices)):
+        if kind in names and len(names) > 1:
+            raise InputError(
+                f"In a scenario '{kind}' stands for all columns of its kind. Rename that column."
+            )
+
+
+def _observations(posterior: Posterior) -> dict[str, Any]:
+    """The scenario's tables `catch`, `index`, `exchange` and `missing`."""
+    model, estimator, end = posterior.model, posterior.fits.estimator, posterior.periods
+    data = posterior.fits.data
+    _check_names(data)
+    channels = channels_of(model, data, estimator)
+    given = {name: np.broadcast_to(x, data.years.shape)[0, :end] for name, x in channels.items()}
+    indices = {name: i for i, name in enumerate(data.indices) if given[f"weight:index:{i}"].any()}
+    columns = dict(zip(data.gears, data.catch[0, :end].T, strict=True))
+    columns |= {name: data.indices[name][0, :end] for name in indices}
+    catch: dict[str, Any] = {"contamination": model.contamination} if model.contamination else {}
+    index: dict[str, Any] = {"names": list(indices), "on": estimator.index_on}
+    if model.dated:
+        seen = {name: given[f"time:{i}"][np.isfinite(columns[name])] for name, i in indices.items()}
+        index["time"] = {name: _rounded([times.mean()])[0] for name, times in seen.items()}
+    if "catch" in model.known_errors:
+        catch["se"] = {gear: _curve(given[f"se:catch:{g}"]) for g, gear in enumerate(data.gears)}
+    if "index" in model.known_errors:
+        index["se"] = {name: _curve(given[f"se:index:{i}"]) for name, i in indices.items()}
+    if model.effort and data.effort is not None and effort_seen(model, data).any():
+        columns["effort"] = data.effort[0, :end]
+    found = {"catch": catch, "index": index}
+    if "source" in model.dynamics.forcing:
+        source = np.broadcast_to(model.dynamics.channels(data, estimator)["source"], data.years.shape)[
+            0, :end
+        ]
+        found["exchange"] = {"source": _curve(source), "p_local": estimator.p_local}
+        found["exchange"] |= {"integrator": estimator.integrator, "substeps": estimator.substeps}
+        if data.p_obs is not None:
+            columns["p_obs"] = data.p_obs[0, :end]
+            found["exchange"] |= {"samples": end, "sample_sd": estimator.p_local_sd}
+    return found | {"missing": _gaps(columns, posterior.years)}

@@ -1,0 +1,40 @@
+"""Process residuals: each step of biomass and F against what the model expected of it."""
+
+import numpy as np
+import pandas as pd
+import torch
+
+from lab.diagnostics.posterior import Posterior, lagged
+
+_NAMES = {"n": "biomass", "k": "capacity"}
+
+
+def process_residuals(posterior: Posterior, random: np.random.Generator) -> pd.DataFrame:
+    """At the mode they show which years were good or bad, but they are too smooth to test.
+
+    Those of one path drawn given the data are independent standard normals if the model is true (Thygesen et al.
+    2017, Environmental and Ecological Statistics 24).
+    """
+    model, gears = posterior.model, posterior.fits.data.gears
+    drawn = (
+        posterior.mode
+        + posterior.paths(posterior.tensor(random.standard_normal((1, *posterior.mode.shape))))[0]
+    )
+    both = posterior.sites(), posterior.sites(lagged(drawn), drawn)
+    # A step of F counts only where the gear fished on both sides of it.
+    fishing = (
+        posterior.fishing * torch.cat([0 * posterior.fishing[:1], posterior.fishing[:-1]])
+    ).cpu().numpy() > 0
+    rows = {site: ("stock", _NAMES.get(site, site), slice(None)) for site in model.stock_states}
+    rows |= {f"f:{g}": ("F", gear, fishing[:, g]) for g, gear in enumerate(gears)}
+    frames = []
+    for site, (kind, name, kept) in rows.items():
+        at_mode, sampled = (sites[site][0].residual(sites[site][1]).cpu().numpy() for sites in both)
+        columns = {
+            "period": np.arange(posterior.periods),
+            "year": posterior.years,
+            "kind": kind,
+            "name": name,
+        }
+        frames.append(pd.DataFrame(columns | {"residual": at_mode, "sampled": sampled})[kept])
+    return pd.concat(frames, ignore_index=True)

@@ -1,0 +1,71 @@
+"""A scenario made of a fit gives stocks like the one that was fitted."""
+
+import numpy as np
+import pytest
+
+import lab
+from lab.simulation import load_scenario
+
+STOCK = {
+    "years": 30,
+    "first_year": 1991,
+    "parameters": {"msy": 100, "fmsy": 0.25, "depletion": 0.7, "sigma_process": 0.1, "sigma_catch": 0.1},
+    "fishing": {"history": {"a": [0.05, 0.3, 0.1], "b c": [0, 0.05, 0.05]}, "timing": "current"},
+    "index": {"names": ["survey", "cpue"], "time": {"survey": 0.25}, "se": {"survey": 0.1}},
+    "missing": {"survey": [1991, 1995, 2019], "a": [2000]},
+}
+
+
+@pytest.fixture(scope="module")
+def fits():
+    return lab.fit(lab.simulate(STOCK, 1, seed=1).data, preset="standard")
+
+
+@pytest.fixture(scope="module")
+def scenario(fits, tmp_path_factory):
+    path = tmp_path_factory.mktemp("scenario") / "mine.toml"
+    made = lab.condition(fits, path, draws=500)
+    assert load_scenario(path) == made
+    return made
+
+
+def test_replicates_have_the_stocks_years_gaps_zeros_dates_and_errors(fits, scenario):
+    real, made = fits.data, lab.simulate(scenario, 1).data
+    assert (made.gears, list(made.indices)) == (real.gears, list(real.indices))
+    np.testing.assert_array_equal(made.years, real.years)
+    for ours, theirs in zip(made.observations(), real.observations(), strict=True):
+        np.testing.assert_array_equal(np.sign(ours), np.sign(theirs))
+    for known in ("index_time", "index_se"):
+        np.testing.assert_equal(getattr(made, known), getattr(real, known))
+
+
+def test_their_parameters_vary_as_the_fit_says_and_their_catches_do_not(fits, scenario):
+    simulation, names = lab.simulate(scenario, 1000), ["msy", "fmsy", "K", "depletion", "Q_survey"]
+    logs = np.log(simulation.truth[names] / fits.estimates[names].iloc[0])
+    np.testing.assert_allclose(logs.std(), fits.se_log[names].iloc[0], rtol=0.15)
+    assert (logs.mean().abs() < 0.2 * logs.std()).all()
+    assert logs["msy"].corr(logs["fmsy"]) == pytest.approx(fits.correlation().loc["msy", "fmsy"], abs=0.12)
+    catches = np.log(np.nansum(simulation.data.catch, axis=(1, 2)) / np.nansum(fits.data.catch))
+    assert abs(np.median(catches)) < 0.1
+    assert catches.std() < 0.6 * logs["K"].std()
+
+
+def test_a_replicate_does_not_depend_on_its_batch(scenario):
+    np.testing.assert_array_equal(
+        lab.simulate(scenario, [7]).data.catch[0], lab.simulate(scenario, 9).data.catch[7]
+    )
+
+
+def test_a_factor_replaces_the_draws_of_its_parameter(scenario):
+    usual = lab.simulate(scenario, 20).truth
+    changed = lab.simulate(
+        scenario.changed({"parameters": {"r": 0.3, "sigma_index": 0.4}, "years": 20}), 20
+    ).truth
+    assert (changed["r"] == 0.3).all()
+    assert (changed["sigma_index_cpue"] == 0.4).all()
+    np.testing.assert_allclose(changed["K"], usual["K"])
+
+
+def test_a_failed_fit_is_refused(fits):
+    with pytest.raises(lab.InputError, match="did not converge"):
+        lab.condition(lab.fit(fits.data, max_iterations=1))
