@@ -16,7 +16,9 @@ from lab.workers import as_finished
 
 Answer = tuple[pd.DataFrame, dict[str, str]]  # a unit's rows, and the versions that computed them
 Done = Generator[tuple[Unit[Any], Answer], None, None]
-_ONE_AT_A_TIME = threading.Lock()  # for Dask workers with several threads: torch's tracing is not thread-safe
+_ONE_AT_A_TIME = (
+    threading.RLock()
+)  # for Dask workers with several threads: torch's tracing is not thread-safe
 
 
 def compute(unit: Unit[Any], device: str) -> pd.DataFrame:

@@ -22,7 +22,7 @@ from lab.errors import InputError, suggestion
 from lab.user_code.hashing import is_users, source_hash
 
 _REFERENCE = re.compile(
-    r"(?P<module>.+\.py|\w[\w.-]*):(?P<name>[^\W\d][\w.<>]*|<lambda>)(?P<call>\(.*\))?(?P<hash>#[0-9a-f]+)?"
+    r"(?P<module>.+\.py|\w[\w.-]*):(?P<name>(?:[^\W\d]|<)[\w.<>]*)(?P<call>\(.*\))?(?P<hash>#[0-9a-f]+)?"
 )
 _FOLDERS: ContextVar[tuple[Path, ...]] = ContextVar("folders", default=())
 _PINNED: ContextVar[Mapping[str, Any]] = ContextVar("pinned")
@@ -169,7 +169,7 @@ def reference(thing: Any) -> str:
     inner = thing.func if isinstance(thing, partial) else thing
     named = inner if hasattr(inner, "__qualname__") else type(inner)
     module = getattr(named, "__module__", None) or "__main__"
-    text = f"{module}:{named.__qualname__}"
+    text = f"{module.strip('<>')}:{named.__qualname__}"  # runpy calls its module <run_path>
     with suppress(AttributeError, KeyError, ValueError, SyntaxError, TypeError):
         found = reduce(getattr, named.__qualname__.split("."), sys.modules[module])
         if found is thing:

@@ -4,36 +4,17 @@ import json
 import os
 import signal
 import subprocess
-import sys
 import time
-from pathlib import Path
 
 import psutil
 import pytest
 
-import lab
 from lab import InputError
 from lab.study.store import Store
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
 SCRIPT = "import json, sys, lab\nlab.Study(**json.loads(sys.argv[1])).run('out', workers=2)\n"
 WITHOUT_LAB = "sys.modules['lab'] = None"
-OWN_CODE = """
-import sys, lab, neighbour, pandas as pd
-
-def mine(data):
-    if 5 in data.series:
-        raise ValueError("not this one")
-    return pd.DataFrame({"msy": neighbour.share() * data.catch.mean(axis=(1, 2))})
-
-study = lab.Study(
-    scenario=lambda replicates, seed: lab.simulate("albacore", replicates, seed),
-    estimators={"mine": mine},
-    replicates=8,
-    batch=4,
-)
-study.run("one"), study.run("two", workers=2), study.run("dask", scheduler=sys.argv[1])
-"""
 
 
 def wait_for(condition):
@@ -58,23 +39,6 @@ def pool(parent=None):
     """The workers, without the processes that track their semaphores."""
     children = [child for child in psutil.Process(parent).children() if not gone(child)]
     return {child for child in children if "popen_loky" in " ".join(child.cmdline())}
-
-
-@pytest.fixture
-def start(tmp_path):
-    """Starts Python in a scratch folder, and ends whatever is still running after the test."""
-    started = []
-    environment = os.environ | {"PYTHONPATH": str(Path(lab.__file__).parent.parent), "OMP_NUM_THREADS": "1"}
-
-    def popen(*arguments, cwd=tmp_path, **options):
-        cwd.mkdir(exist_ok=True)
-        started.append(subprocess.Popen([sys.executable, *arguments], cwd=cwd, env=environment, **options))
-        return started[-1]
-
-    yield popen
-    for process in started:
-        process.kill()
-        process.wait()
 
 
 @pytest.fixture(scope="module")
@@ -130,29 +94,6 @@ def test_ctrl_c_says_how_to_carry_on(start, tmp_path):
     assert "the same command carries on" in errors and "Traceback" not in errors and "%|" not in errors
 
 
-@pytest.fixture
-def cluster():
-    distributed = pytest.importorskip("distributed")
-    options = {"host": "127.0.0.1", "n_workers": 0, "dashboard_address": "127.0.0.1:0", "processes": False}
-    with distributed.LocalCluster(
-        protocol="tcp://", scheduler_kwargs={"dashboard": False}, **options
-    ) as made:
-        yield made
-
-
-@pytest.fixture
-def start_worker(cluster, start, tmp_path):
-    """Starts a Dask worker in a folder of its own, after running some code in its process."""
-
-    def worker(name, before=""):
-        command = ["-c", f"import sys\n{before}\nfrom distributed.cli.dask_worker import main\nmain()"]
-        command += [cluster.scheduler_address, "--host", "127.0.0.1", "--nthreads", "1", "--name", name]
-        command += ["--no-nanny", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-        return start(*command, cwd=tmp_path / name)
-
-    return worker
-
-
 def test_a_cluster_that_loses_a_worker_gives_the_local_summary(
     study, unbroken, cluster, start_worker, tmp_path, monkeypatch
 ):
@@ -205,16 +146,3 @@ def test_a_scheduler_without_mhi_lab_is_named(study, start, tmp_path):
     wait_for(lambda: file.exists() and file.read_text().endswith("}"))
     with pytest.raises(InputError, match="scheduler lacks mhi-lab"):
         study.run(tmp_path / "out", scheduler=json.loads(file.read_text())["address"])
-
-
-@pytest.mark.slow
-def test_code_from_a_script_and_its_neighbour_runs_in_workers_and_on_a_cluster(
-    cluster, start_worker, start, tmp_path
-):
-    (tmp_path / "neighbour.py").write_text("import functools\n@functools.cache\ndef share():\n    return 0.9")
-    (tmp_path / "script.py").write_text(OWN_CODE)
-    start_worker("a")
-    assert start("script.py", cluster.scheduler_address).wait() == 0
-    alone, *others = ((tmp_path / name / "summary.csv").read_text() for name in ("one", "two", "dask"))
-    assert others == [alone, alone]
-    assert "mine,fit,share_error,0.125," in alone

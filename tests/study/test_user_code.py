@@ -139,6 +139,7 @@ class Shape:
 
 def test_a_reference_leads_back_to_the_thing():
     things = [hashes, Shape, Shape(), Shape(3.0), Shape(len), lambda: 1, lambda: 2, partial(hashes, 1)]
+    things += eval("[lambda k=k: k for k in (1, 2)]", {"__name__": "<run_path>"})
     names = list(map(reference, things))
     assert all(map(is_reference, names))
     assert list(map(resolve, names)) == things
