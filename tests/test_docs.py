@@ -16,6 +16,12 @@ def test_examples_print_what_the_page_shows(page, tmp_path):
     manual.check(page, tmp_path)
 
 
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_python_that_prints_shows_its_output(page):
+    printing = [step for step in manual.steps(page) if step.kind == "python" and "print(" in step.text]
+    assert [f"line {step.line} needs an `output` block" for step in printing if not step.shown] == []
+
+
 @pytest.mark.parametrize(
     ("shown", "printed", "agree"),
     [

@@ -16,9 +16,10 @@ from lab.fitting import STATUSES
 NOT_RUN = {field.name: results.Result(skipped="Not run.") for field in fields(results.Diagnosis)}
 
 
-def fit_that_ended(status):
+def fit_that_ended(status, bmsy=50):
     return SimpleNamespace(
-        summary=pd.DataFrame([{"status": status, "max_gradient": 0.0, "advice": "Mend it."}])
+        summary=pd.DataFrame([{"status": status, "max_gradient": 0.0, "advice": "Mend it."}]),
+        estimates=pd.DataFrame([{"bmsy": bmsy, "K": 100}]),
     )
 
 
@@ -73,10 +74,10 @@ def laplace(difference, ess=5000):
     return {"laplace": results.LaplaceCheck(difference=difference, mcse=0.1, ess=ess, draws=10_000)}
 
 
-def prior(from_data=0.9, shift=0.0):
+def prior(from_data=0.9, shift=0.0, of_msy=0.1):
     comparison = pd.DataFrame([{"parameter": "r", "from_data": from_data, "shift": shift}])
-    sweep = pd.DataFrame([{"quantity": "msy", "varied": "median", "estimate": 100.0}])
-    return {"priors": results.PriorEffect(comparison=comparison, sweep=sweep)}
+    sweep = pd.DataFrame([{"parameter": "r", "quantity": "msy", "varied": "median", "estimate": 100.0}])
+    return {"priors": results.PriorEffect(comparison=comparison, sweep=sweep, from_priors={"msy": of_msy})}
 
 
 def self_test(coverage=0.95, error=0.0, failed=0):
@@ -126,7 +127,10 @@ CASES = {
         "warn": [laplace(1.1), laplace(-2.9), laplace(0.1, ess=49), laplace(2.9, ess=2)],
         "fail": [laplace(3.1), laplace(-3.1), laplace(161, ess=1), laplace(-161, ess=1)],
     },
-    "Prior influence": {"pass": [prior(0.51, shift=1.9)], "warn": [prior(0.49), prior(shift=-2.1)]},
+    "Prior influence": {
+        "pass": [prior(0.51, shift=1.9, of_msy=0.49)],
+        "warn": [prior(0.49), prior(shift=-2.1), prior(of_msy=0.51)],
+    },
     "Self-test": {
         "pass": [self_test(0.92, 0.19, failed=20)],
         "warn": [
@@ -153,13 +157,22 @@ def test_a_check_turns_at_the_thresholds_of_the_manual(name, result):
 
 
 def test_every_check_has_cases():
-    assert set(checklist(fit_that_ended("converged"), NOT_RUN)["name"]) == {"Convergence", *CASES}
+    assert set(checklist(fit_that_ended("converged"), NOT_RUN)["name"]) == {
+        "Convergence",
+        "Production curve",
+        *CASES,
+    }
 
 
 @pytest.mark.parametrize("ending", STATUSES)
 def test_any_status_but_converged_fails(ending):
     expected = ["pass", "The fit converged."] if ending == "converged" else ["fail", "Mend it."]
     assert read("Convergence", {}, fit_that_ended(ending))[["result", "sentence"]].tolist() == expected
+
+
+@pytest.mark.parametrize(("bmsy", "result"), [(9, "fail"), (11, "pass"), (89, "pass"), (91, "fail")])
+def test_a_production_curve_that_peaks_near_an_end_fails(bmsy, result):
+    assert read("Production curve", status(2), fit_that_ended("converged", bmsy))["result"] == result
 
 
 PRIOR = {"priors": {"r": (0.5, 0.5)}}
