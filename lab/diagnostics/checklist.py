@@ -9,6 +9,7 @@ import pandas as pd
 from lab.diagnostics import results
 from lab.diagnostics.starts import SAME_NLL
 from lab.fitting import Fits
+from lab.fitting.advice import SE_LIMITS
 from lab.models.production import BMSY_OVER_K
 
 Check = tuple[str, str, str]  # result, figure, sentence
@@ -27,7 +28,7 @@ class Limits(NamedTuple):
         return int(value > self.warn) + int(value > self.fail)
 
 
-_SE_OF_ADVICE = Limits(np.log(5) / 3.92, np.log(50) / 3.92)  # a 95% interval spans a factor of 5, or of 50
+_SE_OF_ADVICE = Limits(*SE_LIMITS)
 _SE_OF_DIRECTION = Limits(1, 2)
 _RHO_ABOVE, _RHO_BELOW = Limits(0.2, 0.3), Limits(0.15, 0.22)  # Mohn's rho, on each side of 0
 _LAPLACE_ERROR = Limits(1, 3)  # of the nll

@@ -1,12 +1,26 @@
 """A line for each fit: what its status means, which parameters are at fault, and what to try."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lab.data.dataset import Array
-from lab.laplace.curvature import FLAT
-from lab.models.scales import scale_of
+from lab.fitting.directions import WEAK, Directions, Texts, by_pattern, flat_directions
+from lab.fitting.plan import Plan
+from lab.fitting.suspects import suspects
+
+__all__ = [
+    "ADVICE",
+    "SE_LIMITS",
+    "STATUSES",
+    "Ends",
+    "advise",
+    "flat_directions",
+    "precision",
+    "zero_sd_names",
+]
 
 ADVICE = {
     "converged": "The gradient is small and the Hessian is sound.",
@@ -24,7 +38,12 @@ ADVICE = {
     "no-data": "The series has too few positive catches to be fitted.",
 }
 STATUSES = tuple(ADVICE)
-WEAK = 0.25  # a curvature below this is an SE above 2: a 95% interval wider than a factor 2,500
+SE_LIMITS = (np.log(5) / 3.92, np.log(50) / 3.92)  # a 95% interval spans a factor of 5, or of 50
+_GRADED = ("msy", "b_bmsy", "f_fmsy")
+_GRADES = np.array(["pass", "warn", "fail"], dtype=object)
+_UNSUPPORTED = (
+    " The data cannot support these estimates: MSY or the status is not known within a factor of 50."
+)
 _LIMITS = {
     "log": ("0", "infinity"),
     "logit": ("0", "1"),
@@ -33,43 +52,75 @@ _LIMITS = {
 }
 
 
-def flat_directions(names: Sequence[str], hessian: Array, below: float = WEAK) -> list[str]:
-    """Each direction in which the objective hardly bends, flattest first, as the parameters that move along it."""
-    if not np.isfinite(hessian).all():
-        return []
-    values, vectors = np.linalg.eigh(hessian)
-    found = []
-    for value, vector in zip(values[values < below], vectors.T, strict=False):
-        floor = FLAT * np.square(vector).max()
-        vector = vector / vector[np.abs(vector).argmax()]
-        moves = [
-            f"{names[i]} {'up' if vector[i] > 0 else 'down'}"
-            for i in np.flatnonzero(np.abs(vector) > 0.2).tolist()
-        ]
-        size = f"SE {value**-0.5:.1f}" if value >= floor else "flat" if value > -FLAT else "bends down"
-        found.append(f"{', '.join(moves) if len(moves) > 1 else names[vector.argmax()]} ({size})")
-    return found
+def precision(se_log: Mapping[str, Any] | Any) -> Texts:
+    """pass, warn or fail, by the largest SE of MSY, B/Bmsy and F/Fmsy. A fit that has none of them fails."""
+    largest = np.fmax.reduce([np.asarray(se_log[name]) for name in _GRADED if name in se_log])
+    return _GRADES[np.searchsorted(SE_LIMITS, largest)]  # NaN sorts last
 
 
-def _runaways(names: Sequence[str], hessian: Array, travelled: Array) -> str:
-    values, vectors = np.linalg.eigh(np.nan_to_num(hessian))
-    loose = vectors**2 @ (1 / np.abs(values).clip(min=FLAT)) > 1 / WEAK  # the parameters with a huge variance
-    along = travelled * loose if (np.abs(travelled) * loose).max() > 1 else travelled
-    far = np.flatnonzero(np.abs(along) > 0.4 * np.abs(along).max()).tolist()
-    return ", ".join(f"{names[i]} to {_LIMITS[scale_of(names[i]).name][int(along[i] > 0)]}" for i in far)
+class Ends(NamedTuple):
+    """How the searches of a batch ended. Each has a row for each series."""
+
+    status: Texts
+    precision: Texts
+    hessian: Array
+    travelled: Array  # [series, coordinates]
+    zero_sds: NDArray[np.bool_]  # [series, coordinates]
 
 
-def advise(status: str, names: Sequence[str], hessian: Array, travelled: Array) -> str:
-    parts = [ADVICE[status]]
-    if status == "boundary":
-        parts.append(f"Running off: {_runaways(names, hessian, travelled)}.")
-    if status != "no-data" and (flat := flat_directions(names, hessian)):
-        lead = (
-            "But the data barely identify" if status == "converged" else "Flat directions, not identifiable"
-        )
-        parts.append(f"{lead}: {'; '.join(flat)}.")
-    if status != "no-data" and {"r", "K", "T12"} <= set(names):
-        parts.append(
-            "The dynamics see r, K and T12 only as r - T12 and r/K: fix T12, from tagging for instance."
-        )
-    return " ".join(parts)
+def zero_sd_names(names: Texts, zero_sds: NDArray[np.bool_]) -> Texts:
+    """Each series' SDs that went to zero, with commas between them."""
+    return by_pattern(names, zero_sds, lambda marked: ", ".join(name for name, _ in marked))
+
+
+def _running_off(plan: Plan, names: Texts, ways: Array) -> Texts:
+    def phrase(marked: list[tuple[str, int]]) -> str:
+        ends = (f"{name} to {_LIMITS[plan.space.scale(name).name][int(way > 0)]}" for name, way in marked)
+        return f" Running off: {', '.join(ends)}." if marked else ""
+
+    return by_pattern(names, ways, phrase)
+
+
+def _at_zero(marked: list[tuple[str, int]]) -> str:
+    names = " and ".join(name for name, _ in marked)
+    return names and (
+        f" But {names} went to 0, where an SD has no SE. The other estimates and their SEs take it as known, "
+        "so they may be too sure; --weak-priors keeps every SD off 0."
+    )
+
+
+def _flat(directions: Directions, converged: NDArray[np.bool_]) -> Texts:
+    words = directions.flat()
+    listed = words[:, 0].copy()
+    for column in words.T[1:]:
+        listed[column != ""] += "; " + column[column != ""]
+    leads = np.array(
+        [" Flat directions, not identifiable: ", " But the data barely identify: "], dtype=object
+    )
+    return np.where(listed != "", leads[converged.astype(int)] + listed + ".", "")
+
+
+def advise(plan: Plan, ends: Ends) -> Texts:
+    """The advice for every series of a batch."""
+    kinds, which = np.unique(ends.status.astype(str), return_inverse=True)
+    advice = np.array([ADVICE[kind] for kind in kinds], dtype=object)[which]
+    flattest = np.linalg.eigvalsh(np.nan_to_num(ends.hessian, posinf=0, neginf=0))[:, 0]
+    remarkable = (ends.precision == "fail") | (flattest < WEAK) | ends.zero_sds.any(axis=1)
+    rows = np.flatnonzero((remarkable | (ends.status != "converged")) & (ends.status != "no-data"))
+    if not len(rows):
+        return advice
+    names, (status, grade, hessian, travelled, zero) = plan.coordinates[rows], (x[rows] for x in ends)
+    directions, converged = Directions(names, hessian), status == "converged"
+    ways = np.where(zero, -1, directions.runaways(travelled)) * (status == "boundary")[:, None]
+    exact_catch = ((zero | (ways < 0)) & (names == "sigma_catch")).any(axis=1)
+    # An open stock may have no MSY, however well it is fitted.
+    unsupported = converged & (grade == "fail") & plan.model.dynamics.closed
+    blamed = unsupported | (~converged & (status != "singular-laplace")) | (not plan.model.dynamics.closed)
+    advice[rows] += (
+        _running_off(plan, names, ways)
+        + by_pattern(names, zero & converged[:, None], _at_zero)
+        + _flat(directions, converged)
+        + np.where(unsupported, _UNSUPPORTED, "").astype(object)
+        + np.where(blamed, suspects(plan, rows, exact_catch), "")
+    )
+    return advice

@@ -10,7 +10,7 @@ import torch
 from lab.data.dataset import Array
 from lab.data.options import MIN_CATCHES
 from lab.devices import is_out_of_memory, working_memory
-from lab.fitting.advice import ADVICE, WEAK, advise
+from lab.fitting.advice import Ends, advise, precision, zero_sd_names
 from lab.fitting.plan import Plan
 from lab.fitting.results import Fits, Optimum
 from lab.fitting.uncertainty import Measured, Uncertainty
@@ -89,10 +89,10 @@ def _fit(plan: Plan, engine: Engine, with_paths: bool) -> Piece:
     )
     lost = np.isinf(nll)
     status = np.where(empty, "no-data", np.array([each.label for each in Status], dtype=object)[codes])
-    advice = np.full(len(nll), ADVICE["converged"], dtype=object)
-    flattest = np.linalg.eigvalsh(np.nan_to_num(optimum["hessian"], posinf=0, neginf=0))[:, 0]
-    for i in np.flatnonzero((status != "converged") | (flattest < WEAK)):
-        advice[i] = advise(status[i], plan.coordinates[i], optimum["hessian"][i], travelled[i])
+    measured = _on_natural_scales(plan, quantities, lost)
+    grades = precision({name: pair[:, 1] for name, pair in measured.items()})
+    assert solution.zero_sds is not None
+    zero_sds = solution.zero_sds.cpu().numpy()
     seen = [
         plan.model.channels.index(f"weight:{site}") for site in plan.model.observations if site != "zeros"
     ]
@@ -103,14 +103,16 @@ def _fit(plan: Plan, engine: Engine, with_paths: bool) -> Piece:
         "iterations": iterations,
         "n_obs": (problem.data[:, :, seen] > 0).sum((1, 2)).cpu().numpy(),
         "n_parameters": (plan.coordinates != "").sum(axis=1),
-        "advice": advice,
+        "precision": np.where(status == "converged", grades, "fail"),
+        "zero_sd": zero_sd_names(plan.coordinates, zero_sds),
+        "advice": advise(plan, Ends(status, grades, optimum["hessian"], travelled, zero_sds)),
     }
     labels = {f"F:{g}": f"F:{gear}" for g, gear in enumerate(plan.data.gears)}
     named = {labels.get(name, name): pair for name, pair in paths.items()}
-    return Piece(summary, optimum, _natural(plan, quantities, lost), _natural(plan, named, lost))
+    return Piece(summary, optimum, measured, _on_natural_scales(plan, named, lost))
 
 
-def _natural(plan: Plan, measured: Measured, lost: Array) -> dict[str, Array]:
+def _on_natural_scales(plan: Plan, measured: Measured, lost: Array) -> dict[str, Array]:
     """Values on their natural scale; a series that never had a mode has only starting values, and gets none."""
     arrays = {name: torch.stack(pair, 1).cpu().numpy() for name, pair in measured.items()}
     for name, array in arrays.items():

@@ -10,6 +10,7 @@ from torch import Tensor
 
 from lab.data.dataset import Array, Dataset
 from lab.errors import InputError
+from lab.fitting.advice import precision
 from lab.fitting.results import Fits
 from lab.models.catch_effort import Regression, catch_curve, parameters, virgin_curve, yearly_capacity
 from lab.models.estimator import Estimator
@@ -80,6 +81,8 @@ def fit_catch_effort(data: Dataset, estimator: Estimator, device: torch.device) 
     for name in _FINAL:
         paths[name][1][:] = np.nan
     estimates["delta"], se_log["delta"] = estimator.delta, 0.0
+    summary.insert(summary.shape[1] - 1, "precision", precision(se_log))
+    summary.insert(summary.shape[1] - 1, "zero_sd", "")
     return Fits(data, estimator, summary, estimates, se_log, paths)
 
 

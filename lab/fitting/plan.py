@@ -130,6 +130,7 @@ class Plan:
             prior_mean=tensor(np.nan_to_num(self.prior_mean)),
             prior_precision=tensor(self.prior_sd**-2.0),
             ties=ties,
+            log_sds=tuple(i for i, name in enumerate(self.model.parameters) if name.startswith("sigma_")),
         )
 
 

@@ -10,6 +10,7 @@ from torch import Tensor
 from lab.fitting.plan import Plan
 from lab.laplace.engine import Engine
 from lab.laplace.problem import Problem
+from lab.laplace.runs import state_covariance
 from lab.laplace.solve import Solution
 from lab.laplace.status import Status
 from lab.models import quantities
@@ -45,17 +46,15 @@ class Uncertainty:
         for name, slopes in points.items():
             found.setdefault(name, (slopes.value[:, 0], self._spread(slopes.by_coordinate)[:, 0].sqrt()))
 
-        whole = self._slopes(lambda states, *_: {"biomass": model.biomass(states).log()}, self._every)[
-            "biomass"
-        ]
+        solution, (log_biomass, by_state) = self._solution, self._log_biomass()
         changes: Measured = {}
         for name, weights in quantities.contrasts(self._lengths, self._every.shape[1], model.dt).items():
-            load = whole.by_state * weights[:, :, None]
-            solved, blocks = self._engine.run(
-                "posterior", self._solution.theta, self._solution.point.mode, self._problem.data, load
+            load = by_state * weights[:, :, None]
+            solved, blocks = state_covariance(
+                self._engine, solution.theta, solution.point.mode, self._problem.data, load
             )
-            spread = self._spread((whole.by_coordinate * weights[:, :, None]).sum(1, keepdim=True))[:, 0]
-            changes[name] = (whole.value * weights).sum(1), ((load * solved).sum((1, 2)) + spread).sqrt()
+            spread = self._spread(load.flatten(1)[:, None] @ solution.sensitivity.flatten(2).mT)[:, 0]
+            changes[name] = (log_biomass * weights).sum(1), ((load * solved).sum((1, 2)) + spread).sqrt()
 
         final = self._paths(self._last, blocks)
         found |= {
@@ -63,12 +62,21 @@ class Uncertainty:
         }
         return found | changes, self._paths(self._every, blocks) if with_paths else {}
 
+    @torch.enable_grad()
+    def _log_biomass(self) -> tuple[Tensor, Tensor]:
+        """Its path at the mode, and each period's slopes in that period's states."""
+        model, mode = self._plan.model, self._solution.point.mode.detach().requires_grad_()
+        path = model.biomass(dict(zip(model.states, mode.unbind(2), strict=True))).log()
+        return path.detach(), torch.autograd.grad(path.sum(), mode)[0]
+
     def _parameters(self) -> Measured:
         forms, theta = self._plan.space.forms, self._solution.theta
         rows = theta.new_tensor(np.array([form.row for form in forms.values()]))
         values = (theta[:, None] * rows).sum(2) + theta.new_tensor([form.offset for form in forms.values()])
         slopes = rows @ self._solution.directions
         errors = self._spread(slopes).sqrt().masked_fill(slopes.eq(0).all(2), 0.0)
+        if (zero_sds := self._solution.zero_sds) is not None:
+            errors = errors.masked_fill((slopes.ne(0) & zero_sds[:, None]).any(2), torch.nan)
         unknown = torch.as_tensor(self._plan.unknown, device=theta.device)
         blank = (unknown[:, None] & rows.ne(0)).any(2)
         values, errors = values.masked_fill(blank, torch.nan), errors.masked_fill(blank, torch.nan)

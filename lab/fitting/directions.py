@@ -1,0 +1,76 @@
+"""Puts into words, for a whole batch at once, the directions in which fits are flat or run off.
+
+Each distinct phrase is written once, however many series share it.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from lab.data.dataset import Array
+from lab.laplace.curvature import FLAT
+
+Texts = NDArray[np.object_]
+
+WEAK = 0.25  # a curvature below this is an SE above 2: a 95% interval wider than a factor 2,500
+_TAKES_PART = 0.2  # a parameter that moves by this share of the largest move is named in a direction
+_RUNS_WITH = 0.4  # and one that went this share of the longest way is named as running off
+_LEFT_START = 1.0  # loose parameters that went no further than this are not what ran off
+
+
+def by_pattern(names: Texts, marks: NDArray[Any], phrase: Callable[[list[tuple[str, int]]], str]) -> Texts:
+    """For each row of [rows, coordinates], the phrase of its names that are marked, each with its mark."""
+    codes, known = pd.factorize(names.ravel())
+    keys = np.where(marks != 0, (codes.reshape(names.shape) + 1) * np.sign(marks.astype(int)), 0)
+    patterns, which = np.unique(keys, axis=0, return_inverse=True)
+    phrases = [phrase([(known[abs(x) - 1], np.sign(x)) for x in row if x]) for row in patterns.tolist()]
+    return np.array(phrases, dtype=object)[which.ravel()]
+
+
+def _moves(marked: list[tuple[str, int]]) -> str:
+    if len(marked) == 1:
+        return marked[0][0]
+    return ", ".join(f"{name} {'up' if sign > 0 else 'down'}" for name, sign in marked)
+
+
+class Directions:
+    """The principal directions of Hessians [series, coordinates, coordinates], whose coordinates have `names`."""
+
+    def __init__(self, names: Texts, hessian: Array) -> None:
+        self._names, self._known = names, np.isfinite(hessian).all(axis=(1, 2))
+        self._values, self._vectors = np.linalg.eigh(np.nan_to_num(hessian, posinf=0, neginf=0))
+
+    def flat(self, below: float = WEAK) -> Texts:
+        """[series, directions], flattest first: those that bend less than `below`, in words; "" for the others."""
+        series, direction = np.nonzero((self._values < below) & self._known[:, None])
+        values, vectors = self._values[series, direction], self._vectors[series, :, direction]
+        largest = np.take_along_axis(vectors, np.abs(vectors).argmax(axis=1)[:, None], axis=1)
+        moves = by_pattern(
+            self._names[series],
+            np.sign(vectors / largest) * (np.abs(vectors / largest) > _TAKES_PART),
+            _moves,
+        )
+        errors, which = np.unique((values.clip(min=FLAT**2) ** -0.5).round(1), return_inverse=True)
+        sizes = np.array([f" (SE {se:.1f})" for se in errors.tolist()], dtype=object)[which]
+        sizes[values < FLAT * largest[:, 0] ** 2] = " (flat)"
+        sizes[values <= -FLAT] = " (bends down)"
+        words = np.full(self._values.shape, "", dtype=object)
+        words[series, direction] = moves + sizes
+        return words
+
+    def runaways(self, travelled: Array) -> Array:
+        """[series, coordinates]: 1 or -1 for each parameter that ran off upwards or downwards, else 0."""
+        variance = (self._vectors**2 / np.abs(self._values).clip(min=FLAT)[:, None]).sum(axis=2)
+        loose = travelled * (variance > 1 / WEAK)
+        along = np.where(np.abs(loose).max(axis=1, keepdims=True) > _LEFT_START, loose, travelled)
+        return np.sign(along) * (np.abs(along) > _RUNS_WITH * np.abs(along).max(axis=1, keepdims=True))
+
+
+def flat_directions(names: Sequence[str], hessian: Array, below: float = WEAK) -> list[str]:
+    """Each direction in which one objective hardly bends, flattest first, as the parameters that move along it."""
+    if not len(names):
+        return []
+    return [x for x in Directions(np.array([names], dtype=object), hessian[None]).flat(below)[0] if x]
