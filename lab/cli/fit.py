@@ -195,48 +195,67 @@ def command(
         Folder(out)  # refuses now, not after reading and fitting
 
     import lab
+    from lab.cli import fit_output
     from lab.data.overview import overview
+    from lab.data.parts import Parts, read_in_parts
 
-    dataset = lab.read(
-        data,
-        index=index,
-        source=source,
-        gears=gears,
-        year=year,
-        sheet=sheet,
-        decimal=decimal,
-        encoding=encoding,
-        missing=missing,
-        first_year=first_year,
-        per_year=per_year,
-        index_se=index_se,
-        stock=stock,
-        ignore=ignore,
-    )
-    if series is not None:
-        dataset = one_series(dataset, series)
-    heading = f"{dataset.name}: {len(dataset):,} series, {dataset.span}."
-    print(heading, overview(dataset), sep="\n", file=sys.stderr)
-    if index_exponent and not dataset.indices:
-        raise InputError("--index-exponent needs an index, and none is being fitted.")
-    if scenario is not None and len(dataset) > 1:
-        raise InputError(
-            f"--scenario is for one stock, and the data have {len(dataset):,}: add --series LABEL."
-        )
+    options: dict[str, Any] = {
+        "index": index,
+        "source": source,
+        "gears": gears,
+        "year": year,
+        "sheet": sheet,
+        "decimal": decimal,
+        "encoding": encoding,
+        "missing": missing,
+        "first_year": first_year,
+        "per_year": per_year,
+        "index_se": index_se,
+        "stock": stock,
+        "ignore": ignore,
+    }
     running = {"device": device, "workers": workers or usable_cores(), "compile": compile, "progress": True}
 
-    from lab.cli import fit_output
+    def announce(parts: Parts) -> None:
+        heading = f"{parts.first.name}: {parts.count:,} series, {parts.span}."
+        print(heading, overview(parts.first), sep="\n", file=sys.stderr)
+        if index_exponent and not parts.first.indices:
+            raise InputError("--index-exponent needs an index, and none is being fitted.")
+        if scenario is not None and parts.count > 1:
+            raise InputError(
+                f"--scenario is for one stock, and the data have {parts.count:,}: add --series LABEL."
+            )
 
+    def point_to_preset() -> None:
+        if preset is None and model is None and Path(data).expanduser().is_file():
+            print(
+                "This is Sibert's model for the MHI. For most stocks, add --preset standard.", file=sys.stderr
+            )
+
+    if as_json and out is None and series is None and scenario is None:  # no need for all the series at once
+        with read_in_parts(data, **options) as parts:
+            announce(parts)
+            fit_output.print_json(
+                lab.fit(each, estimator, paths=False, **running) for each in parts.datasets()
+            )
+        point_to_preset()
+        return
+    dataset = lab.read(data, **options)
+    if series is not None:
+        dataset = one_series(dataset, series)
+    announce(Parts.whole(dataset))
     if out is None:
         fits, diagnosis = lab.fit(dataset, estimator, paths=len(dataset) == 1, **running), None
     else:
         assessment = lab.assess(dataset, estimator, out=out, **report, **running)
         fits, diagnosis = assessment.fits, assessment.diagnosis
-    print(fit_output.as_json(fits) if as_json else fit_output.as_text(fits, diagnosis), flush=True)
+    if as_json:
+        fit_output.print_json([fits])
+    else:
+        print(fit_output.as_text(fits, diagnosis), flush=True)
     if out is not None:
         print(f"Wrote {assessment.page}, with its tables and figures beside it.", file=sys.stderr)
     if scenario is not None:
         lab.condition(fits, scenario, seed=seed or 0)
         print(f"Wrote {scenario}, a scenario for `lab simulate` and for studies.", file=sys.stderr)
-    if preset is None and model is None and Path(data).expanduser().is_file():
-        print("This is Sibert's model for the MHI. For most stocks, add --preset standard.", file=sys.stderr)
+    point_to_preset()

@@ -1,11 +1,16 @@
 """What `lab fit` prints."""
 
 import json
+import shutil
+import sys
 import textwrap
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import chain
+from tempfile import SpooledTemporaryFile
+from typing import TYPE_CHECKING
 
-import numpy as np
 import pandas as pd
+from pydantic_core import to_json
 
 from lab.fitting import Fits
 from lab.report.assessment import cautions, estimates
@@ -15,26 +20,47 @@ if TYPE_CHECKING:
     from lab.diagnostics import Diagnosis
 
 
-def _records(frame: pd.DataFrame) -> list[dict[str, Any]]:
-    values = frame.to_numpy(dtype=float)
-    names, rows = list(frame.columns), np.where(np.isfinite(values), values.astype(object), np.array(None))
-    return [dict(zip(names, row, strict=True)) for row in rows.tolist()]
+_SERIES_AT_ONCE = 2048
+_SPOOLED_CHARACTERS = 2**24  # more output than this waits in a temporary file
 
 
-def as_json(fits: Fits) -> str:
-    """Strict JSON, a line for each series. What is not a finite number is null."""
-    summary = fits.summary
-    columns = {
-        "series": summary.index.tolist(),
-        "status": summary["status"].tolist(),
-        **{n: [x if np.isfinite(x) else None for x in summary[n].tolist()] for n in ("nll", "max_gradient")},
-        **{name: summary[name].tolist() for name in ("iterations", "n_obs", "n_parameters", "advice")},
-        "estimates": _records(fits.estimates),
-        "se_log": _records(fits.se_log),
-    }
-    encode = json.JSONEncoder(allow_nan=False, check_circular=False, default=str).encode
-    lines = (encode(dict(zip(columns, row, strict=True))) for row in zip(*columns.values(), strict=True))
-    return "[\n" + ",\n".join(lines) + "\n]"
+def _cells(values: pd.Series) -> list[str]:
+    """Each value as JSON. pydantic writes numbers several times faster than json does, with the same digits."""
+    if values.dtype.kind in "fiu":
+        return to_json(values.tolist(), inf_nan_mode="null").decode()[1:-1].split(",")
+    return list(map(json.JSONEncoder(allow_nan=False, default=str).encode, values.tolist()))
+
+
+def _objects(columns: Mapping[str, list[str]]) -> list[str]:
+    members = (f"{json.dumps(name).replace('%', '%%')}: %s" for name in columns)
+    template = "{" + ", ".join(members) + "}"
+    return [template % row for row in zip(*columns.values(), strict=True)]
+
+
+def _lines(fits: Fits) -> Iterator[str]:
+    frames = {"estimates": fits.estimates, "se_log": fits.se_log}
+    for first in range(0, len(fits), _SERIES_AT_ONCE):
+        rows = slice(first, first + _SERIES_AT_ONCE)
+        summary = fits.summary.iloc[rows]
+        columns = {"series": _cells(summary.index.to_series())}
+        columns |= {name: _cells(summary[name]) for name in summary}
+        for field, frame in frames.items():
+            columns[field] = _objects({name: _cells(values) for name, values in frame.iloc[rows].items()})
+        yield ",\n".join(_objects(columns))
+
+
+def print_json(parts: Iterable[Fits]) -> None:
+    """One list of strict JSON, with a line for each series; what is not a finite number is null.
+
+    Nothing is printed until every part is fitted, so that an error leaves no list half written.
+    """
+    with SpooledTemporaryFile(_SPOOLED_CHARACTERS, "w+", encoding="ascii", newline="") as text:
+        for i, lines in enumerate(chain.from_iterable(map(_lines, parts))):
+            text.write(("," if i else "[") + "\n" + lines)
+        text.write("\n]\n")
+        text.seek(0)
+        shutil.copyfileobj(text, sys.stdout)
+    sys.stdout.flush()
 
 
 def paragraph(text: str, indent: str = "") -> str:

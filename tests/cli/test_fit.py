@@ -1,6 +1,7 @@
 import json
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
@@ -8,6 +9,7 @@ import pytest
 
 from lab.cli import main
 from lab.cli.fit_settings import estimator_from
+from lab.data import parts
 
 REFERENCE = Path(__file__).parents[1] / "reference"
 
@@ -167,3 +169,32 @@ def test_options_of_one_series_are_refused_for_many(run, files, tmp_path):
     code, _, err = run(files / "three.csv", "--out", tmp_path, "--slow")
     assert code == 2
     assert "--series" in err
+
+
+@pytest.mark.parametrize("change", ["none", "by year", "bad cell", "hopeless"])
+def test_a_file_fitted_in_parts_gives_what_it_gives_whole(run, tmp_path, monkeypatch, change):
+    table = pd.read_csv(REFERENCE / "series.csv").head(4 * 61)
+    table = table[table["year"] < table["year"].min() + 12].astype({"gear1": object})
+    if change == "by year":
+        table = table.sort_values("year", kind="stable")
+    if change == "bad cell":
+        table.loc[table.index[-1], "gear1"] = "-5"
+    if change == "hopeless":
+        table.loc[table.index[-12:], table.filter(like="gear").columns] = 0.0
+    table.to_csv(path := tmp_path / "many.csv", index=False)
+    flags = (path, "--json", "--max-iterations", 1, "--no-restart")
+    whole = run(*flags)
+    monkeypatch.setattr(parts, "_PART_BYTES", int(path.stat().st_size * 0.6))
+    monkeypatch.setattr(parts, "_next_series", partial(early_cut, parts._next_series))
+    with parts.read_in_parts(str(path)) as found:
+        assert [len(each) for each in found.datasets()] == ([2, 2] if change in ("none", "hopeless") else [4])
+    code, out, err = run(*flags)
+    assert code == whole[0] == 0
+    assert err == whole[2] or "In series 2 to 3: 1 of 2 series" in err
+    frames = [pd.json_normalize(strict(text)) for text in (out, whole[1])]
+    pd.testing.assert_frame_equal(*frames, rtol=1e-6)
+
+
+def early_cut(next_series, file, offset, label):
+    """Half the file ends about where its second series does; this cuts there for certain."""
+    return next_series(file, offset * 3 // 4, label)
