@@ -7,7 +7,7 @@ import pytest
 import torch
 
 from lab.laplace import engine as engine_module
-from lab.laplace.curvature import curvature
+from lab.laplace.curvature import curvature, spectrum
 from lab.laplace.cyclic import Reduction
 from lab.laplace.engine import Engine
 from lab.laplace.objective import Objective
@@ -31,6 +31,19 @@ class Counts:
         v = now[1] - later * 0.4 * before[1]
         rate = level + now[0] + now[1]
         return (u**2 + v**2) / (2 * torch.exp(2 * log_sd)) + 2 * log_sd + torch.exp(rate) - count * rate
+
+
+@dataclass(frozen=True)
+class RobustCounts(Counts):
+    """The same, under Gauss-Newton. A count's weight is the count itself, which is about its information."""
+
+    gauss_newton = True
+
+    def residuals(self, before, now, theta, data):
+        (level, log_sd), (later, count) = theta, data
+        u = now[0] - later * (0.7 * before[0] + self.pull * torch.tanh(before[1]))
+        v = now[1] - later * 0.4 * before[1]
+        return [(1.0, u / torch.exp(log_sd)), (1.0, v / torch.exp(log_sd)), (count, level + now[0] + now[1])]
 
 
 def counts_problem(batch, periods, model=None):
@@ -58,10 +71,18 @@ def dense_laplace(problem, theta):
         x = flat.view(-1, 2)
         return problem.model.term(x.roll(1, 0).unbind(1), x.unbind(1), theta, problem.data[0].unbind(1)).sum()
 
+    def weighted(flat):
+        x = flat.view(-1, 2)
+        sites = problem.model.residuals(x.roll(1, 0).unbind(1), x.unbind(1), theta, problem.data[0].unbind(1))
+        return torch.cat([weight**0.5 * z for weight, z in sites])
+
     x = torch.stack([problem.data[0, :, 1].add(1).log() - theta[0], problem.states[0, :, 1]], 1).flatten()
     for _ in range(12):
         hessian = torch.autograd.functional.hessian(joint, x)
         x = x - torch.linalg.solve(hessian, torch.autograd.functional.jacobian(joint, x))
+    if isinstance(problem.model, RobustCounts):
+        slopes = torch.autograd.functional.jacobian(weighted, x)
+        hessian = slopes.T @ slopes
     return joint(x) + (hessian.logdet() - len(x) * math.log(2 * math.pi)) / 2, x.view(-1, 2), hessian
 
 
@@ -75,9 +96,11 @@ def engine(request, monkeypatch):
     return made
 
 
-@pytest.mark.parametrize("periods", [1, 4, 7])
-def test_value_gradient_and_blocks_match_dense_algebra(engine, periods):
-    problem = counts_problem(3, periods)
+@pytest.mark.parametrize(
+    ("periods", "model"), [(1, Counts()), (4, Counts()), (7, Counts()), (5, RobustCounts())]
+)
+def test_value_gradient_and_blocks_match_dense_algebra(engine, periods, model):
+    problem, engine = counts_problem(3, periods, model), Engine(model, CPU, engine.compiled)
     objective, rows, theta = Objective(problem, engine), torch.arange(3), problem.origin[0]
     point, _, sensitivity, _ = curvature(
         objective, rows, objective.at(rows, problem.origin * 0, problem.states, 50)
@@ -95,6 +118,14 @@ def test_value_gradient_and_blocks_match_dense_algebra(engine, periods):
     for t in range(periods):
         torch.testing.assert_close(same[0, t], inverse[t, :, t].flatten())
         torch.testing.assert_close(below[0, t], inverse[t, :, t - 1].flatten() * (t > 0))
+
+
+def test_eigh_is_given_bounded_pieces(monkeypatch):
+    sizes, eigh = [], torch.linalg.eigh
+    monkeypatch.setattr(torch.linalg, "eigh", lambda x: (sizes.append(len(x)), eigh(x))[1])
+    diagonal = torch.arange(20_000.0).double().view(-1, 2)
+    torch.testing.assert_close(spectrum(torch.diag_embed(diagonal)).values, diagonal)
+    assert max(sizes) <= 4096
 
 
 def test_an_indefinite_matrix_spoils_only_its_own_series():
