@@ -1,10 +1,11 @@
-"""`lab replay`: one replicate of a study, with its data and a figure."""
+"""`lab replay`: one replicate of a study or an evaluation, with its data and a figure."""
 
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from lab.cli.evaluate import replay_evaluation
 from lab.cli.study import Device
 from lab.errors import InputError
 
@@ -17,11 +18,16 @@ def _levels(given: list[str]) -> dict[str, str]:
 
 
 def command(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A folder that `lab study` wrote.")],
+    folder: Annotated[
+        Path, typer.Argument(metavar="DIR", help="A folder that `lab study` or `lab evaluate` wrote.")
+    ],
     replicate: Annotated[int, typer.Option(help="The replicate's number, from 0.")],
     cell: Annotated[int | None, typer.Option(help="The cell's number, if the study has several.")] = None,
     where: Annotated[list[str] | None, typer.Option(metavar="FACTOR=LEVEL", help="Or its levels.")] = None,
     estimator: Annotated[list[str] | None, typer.Option(help="Only this estimator. May be repeated.")] = None,
+    rule: Annotated[
+        list[str] | None, typer.Option(help="Only this rule of an evaluation. May be repeated.")
+    ] = None,
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="By default, in DIR/replays.")] = None,
     device: Device = "auto",
 ) -> None:
@@ -31,9 +37,13 @@ def command(
     from lab.report.style import save_figure
     from lab.report.tables import Table
     from lab.study import replay
-    from lab.study.store import writing
+    from lab.study.store import Store, writing
 
     chosen = _levels(where or []) | ({"estimator": estimator} if estimator else {})
+    chosen |= {"rule": rule} if rule else {}
+    if Store(folder).kind() == "evaluation":
+        replay_evaluation(folder, replicate, cell, chosen, out, device)
+        return
     one = replay(folder, replicate, cell=cell, where=chosen, device=device)
     out = out or folder / "replays" / f"cell-{one.cell.number}-replicate-{replicate}"
     table = Table(one.table(), f"Replicate {replicate}. {one.cell}".strip())

@@ -1,4 +1,4 @@
-"""`lab report`: a study's tables, figures and page."""
+"""`lab report`: the tables, figures and page of a study or an evaluation."""
 
 from pathlib import Path
 from typing import Annotated
@@ -7,19 +7,29 @@ import typer
 
 
 def command(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A folder that `lab study` wrote.")],
+    folder: Annotated[
+        Path, typer.Argument(metavar="DIR", help="A folder that `lab study` or `lab evaluate` wrote.")
+    ],
     out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Write here, not in the study's folder.")
+        Path | None, typer.Option(metavar="DIR", help="Write here, not in the results' folder.")
     ] = None,
     mcse: Annotated[
-        float, typer.Option(help="The Monte Carlo SE for the table of replicates needed.")
+        float, typer.Option(help="The Monte Carlo SE for a study's table of replicates needed.")
     ] = 0.01,
 ) -> None:
-    """Write a study's tables (CSV, Markdown, LaTeX), figures (PNG, PDF) and one HTML page."""
-    from lab.report.study import write_report
-    from lab.study import StudyResult
+    """Write the tables (CSV, Markdown, LaTeX), figures (PNG, PDF) and one HTML page."""
+    from lab.study.store import Store
 
-    page = write_report(StudyResult(folder), out, mcse=mcse)
+    if Store(folder).kind() == "evaluation":
+        from lab.management import EvaluationResult
+        from lab.report import evaluation
+
+        page = evaluation.write_report(EvaluationResult(folder), out)
+    else:
+        from lab.report import study
+        from lab.study import StudyResult
+
+        page = study.write_report(StudyResult(folder), out, mcse=mcse)
     typer.echo(
         f"Wrote {page}, with its tables in {page.parent / 'tables'} and figures in {page.parent / 'figures'}."
     )

@@ -10,6 +10,7 @@ import typer
 from lab.errors import InputError
 
 if TYPE_CHECKING:
+    from lab.management import Evaluation
     from lab.study import Study
 
 Replicates = Annotated[
@@ -18,6 +19,8 @@ Replicates = Annotated[
 Seed = Annotated[int | None, typer.Option(min=0, help="Instead of the study's own seed.")]
 Device = Annotated[str, typer.Option(help="auto, cpu, cuda or cuda:N.")]
 Workers = Annotated[int, typer.Option(min=1, help="Cores of this machine to use.")]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to run on.")]
+DryRun = Annotated[bool, typer.Option("--dry-run", help="Check, count the work and estimate the time.")]
 _ROWS_PRINTED = 60
 
 
@@ -36,6 +39,14 @@ def resumable() -> Iterator[None]:
         raise typer.Exit(130) from None
 
 
+def show_cost(
+    design: "Study | Evaluation", out: Path | None, device: str, workers: int, scheduler: str | None
+) -> None:
+    typer.echo(design.dry_run(out, device="auto" if scheduler else device, workers=workers))
+    if scheduler:
+        typer.echo("That is on this machine: divide it by the number of the cluster's workers.")
+
+
 def command(
     study: Annotated[
         str, typer.Argument(metavar="NAME|FILE.toml", help="A study file, or a built-in study.")
@@ -45,19 +56,13 @@ def command(
     seed: Seed = None,
     device: Device = "auto",
     workers: Workers = 1,
-    scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to run on.")
-    ] = None,
-    dry_run: Annotated[
-        bool, typer.Option("--dry-run", help="Check, count the fits and estimate the time.")
-    ] = False,
+    scheduler: Scheduler = None,
+    dry_run: DryRun = False,
 ) -> None:
     """Run a simulation study. The same command carries on one that was stopped."""
     design = load(study, replicates=replicates, seed=seed)
     if dry_run:
-        typer.echo(design.dry_run(out, device="auto" if scheduler else device, workers=workers))
-        if scheduler:
-            typer.echo("That is on this machine: divide it by the number of the cluster's workers.")
+        show_cost(design, out, device, workers, scheduler)
         return
     if out is None:
         raise InputError("Say where the results go, with --out DIR.")

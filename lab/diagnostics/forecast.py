@@ -8,6 +8,7 @@ from torch import Tensor
 
 from lab.data.dataset import Array
 from lab.diagnostics.posterior import Posterior
+from lab.fitting.plan import Plan
 from lab.models.model import Model
 from lab.models.observed import channels_of
 from lab.models.series import periods_a_year
@@ -38,15 +39,14 @@ class Forecast:
         stock = dict(zip(fitted.stock_states, recent[:, -1, fitted.gears :].unbind(1), strict=True))
         self.state = State(0, stock, fishing[:, -1])
         noise = Noise({site: normal(periods, draws) for site in stock})
-        model = Model(
-            1, dt=fitted.dt, walking_k=fitted.walking_k, dynamics=fitted.dynamics, lagged=fitted.lagged
-        )
-        self.stepper = Stepper(model, p, _given(posterior, periods), noise)
+        ahead = channels_ahead(posterior.plan, posterior.periods, periods)
+        given = {name: posterior.tensor(x) for name, x in ahead.items()}
+        self.stepper = Stepper(forecasting_model(fitted), p, given, noise)
         # Under weighted-zeros, F times biomass stands for each gear's catch plus 1.
         self.padding = fitted.weighted_zeros * posterior.fishing[-1].sum()
 
     def _catch(self, state: State, fishing: Tensor) -> Tensor:
-        return self.stepper.catches(state, _as_one(fishing))[0]
+        return self.stepper.catches(state, as_one(fishing))[0]
 
     def run(self, rule: str, value: float, max_f: float) -> dict[str, Tensor]:
         """Each [periods, draws]. A catch that would need more than `max_f` is cut to what that F takes."""
@@ -57,7 +57,7 @@ class Forecast:
                 fishing = fishing_for(partial(self._catch, state), wanted, max_f)
             else:
                 fishing = value * (self.recent_f if rule == "relative F" else ones)
-            state, seen = self.stepper.step(state, fleet := _as_one(fishing))
+            state, seen = self.stepper.step(state, fleet := as_one(fishing))
             row = {name: x.exp() for name, x in self.stepper.paths(fleet, state.stock, t).items()}
             row["catch"] = (seen["catch:0"].exp() * (fishing > 0) - self.padding).clamp(min=0)
             rows.append(row | {"short": (fishing >= max_f).double() * (rule == "catch")})
@@ -65,13 +65,19 @@ class Forecast:
         return {name: torch.stack([row[name] for row in rows]) for name in names}
 
 
-def _as_one(fishing: Tensor) -> Fleet:
+def as_one(fishing: Tensor) -> Fleet:
     return Fleet([torch.log(fishing)], [torch.ones_like(fishing, dtype=torch.bool)])
 
 
-def _given(posterior: Posterior, periods: int) -> dict[str, Tensor]:
-    """What is given of the periods to come: they are just periods past the series' end."""
-    end, plan = posterior.periods, posterior.plan
+def forecasting_model(fitted: Model) -> Model:
+    """The fitted stock with one gear, and no index."""
+    return Model(1, dt=fitted.dt, walking_k=fitted.walking_k, dynamics=fitted.dynamics, lagged=fitted.lagged)
+
+
+def channels_ahead(plan: Plan, end: int, periods: int) -> dict[str, Array]:
+    """What is given of the periods to come, [periods, series]: they are just periods past the series' end."""
+    if not plan.model.dynamics.forcing:
+        return {"first": np.zeros((periods, 1))}
 
     def lengthened(values: Array) -> Array:
         return np.pad(
@@ -81,4 +87,4 @@ def _given(posterior: Posterior, periods: int) -> dict[str, Tensor]:
     data = plan.data.mapped(lengthened)
     channels = channels_of(plan.model, data, plan.estimator)
     names = ("first", *plan.model.dynamics.forcing)
-    return {n: posterior.tensor(np.broadcast_to(channels[n], data.years.shape)[:, end:].T) for n in names}
+    return {n: np.broadcast_to(channels[n], data.years.shape)[:, end:].T.astype(float) for n in names}

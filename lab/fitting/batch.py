@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 import torch
+from numpy.typing import NDArray
 
-from lab.data.dataset import Array
+from lab.data.dataset import Array, Dataset
 from lab.data.options import MIN_CATCHES
 from lab.devices import is_out_of_memory, working_memory
 from lab.fitting.advice import Ends, advise, precision, zero_sd_names
@@ -54,11 +55,19 @@ def fit_batch(plan: Plan, device: torch.device, compile: bool, paths: bool) -> l
     return [piece for rows in halves for piece in fit_batch(plan.take(rows), device, compile, paths)]
 
 
+def lacks_catches(data: Dataset) -> NDArray[np.bool_]:
+    return (data.catch > 0).any(axis=2).sum(axis=1) < MIN_CATCHES
+
+
+def worth_restarting(plan: Plan, status: NDArray) -> NDArray[np.bool_]:
+    caught = np.isin(status, ["singular-laplace", "inner-failure"])
+    return caught & (np.abs(plan.second_origin - plan.origin).max(axis=1) > 0)
+
+
 def _fit_twice(plan: Plan, engine: Engine, with_paths: bool) -> Piece:
     """A search can be caught by a singular point on its way to a sound optimum. Only such an optimum replaces it."""
     first = _fit(plan, engine, with_paths)
-    caught = np.isin(first.summary["status"], ["singular-laplace", "inner-failure"])
-    rows = np.flatnonzero(caught & (np.abs(plan.second_origin - plan.origin).max(axis=1) > 0))
+    rows = np.flatnonzero(worth_restarting(plan, first.summary["status"]))
     if len(rows):
         second = _fit(replace(plan.take(rows), origin=plan.second_origin[rows]), engine, with_paths)
         iterations = first.summary["iterations"][rows] + second.summary["iterations"]
@@ -73,7 +82,7 @@ def _fit_twice(plan: Plan, engine: Engine, with_paths: bool) -> Piece:
 @torch.no_grad()
 def _fit(plan: Plan, engine: Engine, with_paths: bool) -> Piece:
     problem = plan.problem(engine.device)
-    empty = (plan.data.catch > 0).any(axis=2).sum(axis=1) < MIN_CATCHES
+    empty = lacks_catches(plan.data)
     problem.states[torch.as_tensor(empty, device=engine.device)] = torch.nan  # ends them in the first round
     solution = solve(problem, engine, plan.estimator.max_iterations)
     quantities, paths = Uncertainty(plan, problem, solution, engine).measure(with_paths)

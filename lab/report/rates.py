@@ -14,9 +14,9 @@ from lab.errors import InputError, suggestion
 from lab.report import style
 from lab.report.study.dots import dot_panels, reach
 from lab.report.study.panels import log_axis, wrapped
-from lab.report.study.wording import count_text, level_text
+from lab.report.study.wording import count_text
 from lab.report.style import new_figure, plain, series_style, styled
-from lab.report.tables import MISSING, Table, with_error
+from lab.report.tables import MISSING, Table, level_text, with_error
 from lab.study.measures import share
 
 _FIGURES = ["value", "mcse", "n"]

@@ -57,6 +57,11 @@ def with_error(value: float, error: float) -> str:
     return shown if shown_error == MISSING else f"{shown} ({shown_error})"
 
 
+def level_text(level: Any) -> str:
+    """A factor's level."""
+    return f"{level:g}" if isinstance(level, float) else str(level)
+
+
 def _cell(value: Any) -> str:
     if isinstance(value, float | np.floating):
         return number(float(value), 9 if float(value).is_integer() else 4)

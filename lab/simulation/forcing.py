@@ -97,7 +97,7 @@ def seasonal_multiples(scenario: Scenario, periods: int) -> Array:
     return patterns[:, season_of(scenario.dates(periods), patterns.shape[1])]
 
 
-def _history(scenario: Scenario) -> Array:
+def fishing_history(scenario: Scenario) -> Array:
     """[gears, periods], before it is scaled."""
     fishing = scenario.fishing
     history = np.array([laid_out(curve, scenario, geometric=True) for curve in fishing.history.values()])
@@ -112,14 +112,14 @@ def _history(scenario: Scenario) -> Array:
 
 def gear_shares(scenario: Scenario, among: Sequence[bool] | None = None) -> Array:
     """Of F at the end of the history; over all of it if none of these gears fishes then; or else equal."""
-    chosen, history = np.array(among or [True] * len(scenario.gears)), _history(scenario)
+    chosen, history = np.array(among or [True] * len(scenario.gears)), fishing_history(scenario)
     weights = next(x for x in (history[:, -1] * chosen, history.sum(axis=1) * chosen, chosen) if x.any())
     return weights / weights.sum()
 
 
 def fleet(scenario: Scenario, p: Mapping[str, Tensor], fmsy: Tensor, streams: Streams) -> Fleet:
     """The scenario's own fishing, for all the periods of `streams`."""
-    fishing, history = scenario.fishing, _history(scenario)[:, _held(scenario, streams.periods)]
+    fishing, history = scenario.fishing, fishing_history(scenario)[:, _held(scenario, streams.periods)]
     unreported = laid_out(fishing.unreported, scenario, streams.periods)
     level = torch.log(fishing.scale * _level(scenario, history.sum(axis=0) * (1 + unreported), p["K"], fmsy))
     level = level + _drawn_multiple(scenario, streams)

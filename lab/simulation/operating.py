@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Collection, Mapping
+from itertools import zip_longest
 
 import numpy as np
 import torch
@@ -121,7 +122,7 @@ def _age_stepper(scenario: Scenario, p: dict[str, Tensor], streams: Streams) -> 
             biology.weight(at) * (biology.selectivity(own, at) if own else biology.fishery(at)), time
         )
 
-    surveys = list(map(survey, index.names, index.times or [None] * len(index.names)))
+    surveys = [survey(name, time) for name, time in zip_longest(index.names, index.times)]
     known = {f"se:{site}": se for site, se in known_errors(scenario, streams.periods).items()}
     known |= {f"season:{g}": x for g, x in enumerate(seasonal_multiples(scenario, streams.periods))}
     given = {name: streams.tensor(x)[:, None] for name, x in known.items()}

@@ -2,9 +2,12 @@
 
 import itertools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from typing import Any
+
+from pydantic import BaseModel
 
 from lab.errors import InputError, suggestion
 from lab.models.estimator import Estimator
@@ -19,15 +22,28 @@ _RESERVED |= {"measure", "value", "mcse", "n"}
 
 
 @dataclass(frozen=True)
-class Cell:
+class Combination:
+    """One level of each factor."""
+
     number: int
     labels: dict[str, Label]
     scenario: Scenario | Function
-    estimators: dict[str, Estimator | Function]
-    data: int  # cells that differ only in estimator settings have the same number here, and the same data
 
     def __str__(self) -> str:
         return describe(self.labels)
+
+    def settings(self, methods: Iterable[str]) -> dict[str, BaseModel]:
+        """All that decides the results of these methods, each part under a title for messages."""
+        return {"the scenario": self.scenario}
+
+
+@dataclass(frozen=True)
+class Cell(Combination):
+    estimators: dict[str, Estimator | Function]
+    data: int  # cells that differ only in estimator settings have the same number here, and the same data
+
+    def settings(self, methods: Iterable[str]) -> dict[str, BaseModel]:
+        return super().settings(methods) | {f"estimator '{name}'": self.estimators[name] for name in methods}
 
     @property
     def built_in(self) -> dict[str, Estimator]:
@@ -98,10 +114,10 @@ def _changed_scenario(base: Scenario | Function, settings: Mapping[str, Any]) ->
     return base.changed({**settings, **unset}) if settings else base
 
 
-def _check_axes(axes: Sequence[Sequence[Level]]) -> None:
+def _check_axes(axes: Sequence[Sequence[Level]], prefixes: Sequence[str], columns: Collection[str]) -> None:
     if (count := math.prod(map(len, axes))) > MAX_CELLS:
         raise InputError(f"The design has {count:,} cells; the limit is {MAX_CELLS:,}. Try a Sobol sample.")
-    taken, owners = set(_RESERVED), dict[str, str]()
+    taken, owners = set(columns), dict[str, str]()
     for axis in axes:
         for name in axis[0].labels:
             if name in taken:
@@ -116,8 +132,8 @@ def _check_axes(axes: Sequence[Sequence[Level]]) -> None:
                     raise InputError(f"Factors '{owner}' and '{name}' both set '{part}'.")
             owners[key] = name
             head = key.split(".")[0]
-            if head != "estimator" and head not in Scenario.model_fields:
-                known = [*Scenario.model_fields, "estimator"]
+            if head not in prefixes and head not in Scenario.model_fields:
+                known = [*Scenario.model_fields, *prefixes]
                 hint = f"Did you mean '{_PREFIX}{key}'?" if head in Estimator.model_fields else None
                 if hint or "." in key:
                     raise InputError(
@@ -125,24 +141,44 @@ def _check_axes(axes: Sequence[Sequence[Level]]) -> None:
                     )
 
 
+def combinations(
+    scenarios: Mapping[str, Scenario | Function],
+    axes: Sequence[Sequence[Level]],
+    prefixes: Sequence[str],
+    columns: Collection[str],
+) -> Iterator[tuple[Combination, dict[str, Any]]]:
+    """Each cell with its scenario changed, and the settings under the `prefixes`, which are not the scenario's.
+
+    The first axis is that of the scenarios. No factor may be named as one of the results' `columns`.
+    """
+    _check_axes(axes, prefixes, columns)
+    for number, (first, *rest) in enumerate(itertools.product(*axes)):
+        base = scenarios[str(first.labels.get("scenario", ""))]
+        labels = {name: label for level in (first, *rest) for name, label in level.labels.items()}
+        settings = {key: value for level in rest for key, value in level.settings.items()}
+        own = {
+            key: settings.pop(key) for key in [*settings] if key.startswith(tuple(f"{x}." for x in prefixes))
+        }
+        with within(labels):
+            scenario = _changed_scenario(base, settings)
+        yield Combination(number, labels, scenario), own
+
+
+def within(labels: Mapping[str, Label]) -> AbstractContextManager[None]:
+    """Puts the cell's levels in front of any complaint."""
+    return located(f"With {describe(labels)}" if labels else "")
+
+
 def expand(
     scenarios: Mapping[str, Scenario | Function],
     estimators: Mapping[str, Any],
     axes: Sequence[Sequence[Level]],
 ) -> list[Cell]:
-    """The first axis is that of the scenarios, one level for each."""
-    _check_axes(axes)
     cells: list[Cell] = []
     seen: dict[str, int] = {}
-    for first, *rest in itertools.product(*axes):
-        base = scenarios[str(first.labels.get("scenario", ""))]
-        labels = {name: label for level in (first, *rest) for name, label in level.labels.items()}
-        settings = {key: value for level in rest for key, value in level.settings.items()}
-        fitting = {
-            key.removeprefix(_PREFIX): settings.pop(key) for key in [*settings] if key.startswith(_PREFIX)
-        }
-        with located((labels and f"With {describe(labels)}") or ""):
-            scenario = _changed_scenario(base, settings)
+    for cell, own in combinations(scenarios, axes, ["estimator"], _RESERVED):
+        fitting = {key.removeprefix(_PREFIX): value for key, value in own.items()}
+        with within(cell.labels):
             if fitting and all(isinstance(given, str) for given in estimators.values()):
                 raise InputError(
                     f"Every estimator is a function, so no factor can set '{next(iter(fitting))}'."
@@ -154,6 +190,6 @@ def expand(
                     built[name] = (
                         Function(function=given) if is_function else changed_estimator(given, fitting)
                     )
-        data = seen.setdefault(scenario.model_dump_json(), len(seen))
-        cells.append(Cell(len(cells), labels, scenario, built, data))
+        data = seen.setdefault(cell.scenario.model_dump_json(), len(seen))
+        cells.append(Cell(cell.number, cell.labels, cell.scenario, built, data))
     return cells

@@ -24,6 +24,7 @@ class Cost:
     fits: int
     remaining: int  # fits that the folder does not hold yet
     seconds: float  # for those, roughly
+    words: tuple[str, str] = ("Estimators", "fits")  # an evaluation has rules, and runs of them
 
     def __str__(self) -> str:
         size, unit = next(
@@ -33,8 +34,8 @@ class Cost:
         )
         time = f"about {size:.0f} {unit}" if size >= 2 else "a second or two"
         return (
-            f"Cells: {self.cells:,}. Estimators: {self.estimators}. Replicates: {self.replicates:,}.\n"
-            f"{self.fits:,} fits, {self.remaining:,} still to do. Estimated time: {time}."
+            f"Cells: {self.cells:,}. {self.words[0]}: {self.estimators}. Replicates: {self.replicates:,}.\n"
+            f"{self.fits:,} {self.words[1]}, {self.remaining:,} still to do. Estimated time: {time}."
         )
 
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from pydantic import Field
@@ -57,9 +58,8 @@ def dotted(table: Mapping[str, Any], is_leaf: Callable[[str, Any], bool] | None 
     return walk(table, "")
 
 
-def _is_bundles(key: str, table: Mapping[str, Any]) -> bool:
-    nested = key == "estimator" or key.startswith("estimator.")
-    return not nested and any(isinstance(level, Mapping) for level in table.values())
+def _is_bundles(prefixes: Sequence[str], key: str, table: Mapping[str, Any]) -> bool:
+    return key.split(".")[0] not in prefixes and any(isinstance(level, Mapping) for level in table.values())
 
 
 def _text(value: Any) -> str:
@@ -94,9 +94,10 @@ def _levels(name: str, given: Any) -> list[Level]:
     return [Level({name: label}, {name: value}) for label, value in zip(labels, given, strict=True)]
 
 
-def grid_axes(factors: Mapping[str, Any]) -> list[list[Level]]:
+def grid_axes(factors: Mapping[str, Any], prefixes: Sequence[str]) -> list[list[Level]]:
+    """Under one of the `prefixes`, a table of tables is a longer key, and not a set of labelled levels."""
     axes = []
-    for name, given in dotted(factors, _is_bundles).items():
+    for name, given in dotted(factors, partial(_is_bundles, prefixes)).items():
         with located(f"Factor '{name}'"):
             axes.append(_levels(name, given))
     return axes

@@ -7,19 +7,18 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from lab.errors import InputError
 from lab.fitting import Fits, fit
 from lab.models.scales import scale_of
 from lab.simulation import Simulation
 from lab.study import functions
 from lab.study.cells import Cell
-from lab.study.design import Design, Where, references
+from lab.study.design import Design
+from lab.study.layout import Where
 from lab.study.outcomes import MESSAGE
-from lab.study.runner import edited
+from lab.study.runner import code_as_it_ran
 from lab.study.store import Store
 from lab.study.units import simulations, source_of
 from lab.study.validation import Function
-from lab.user_code import pinned, resolve, running, searching
 
 
 @dataclass(frozen=True)
@@ -73,21 +72,9 @@ def replay(
     """
     manifest = Store(folder).existing_manifest()
     design = Design.reopened(manifest["design"])
-    if not 0 <= replicate < design.replicates:
-        raise InputError(f"There is no replicate {replicate}: they run from 0 to {design.replicates - 1}.")
-    cells, estimators = design.select(where)
-    chosen = [one for one in cells if cell in (None, one.number)]
-    if len(chosen) != 1:
-        lines = [f"  {one.number}: {one}" for one in cells[:20]] + [f"  ... {cells[-1].number}"] * (
-            len(cells) > 20
-        )
-        raise InputError("\n".join(["Choose one cell, by its number or by its levels:", *lines]))
-    scenario, methods = chosen[0].scenario, {name: chosen[0].estimators[name] for name in estimators}
-    with searching(*map(Path, filter(None, [manifest.get("code_folder")]))):
-        code = {name: resolve(name) for name in references([scenario, *methods.values()])}
-    if change := edited(code, manifest):
-        raise InputError(f"The study cannot be replayed: {change} it was run.")
-    with pinned(code), running(*code.values()):
+    chosen, estimators = design.select_one(replicate, cell, where)
+    scenario, methods = chosen.scenario, {name: chosen.estimators[name] for name in estimators}
+    with code_as_it_ran(manifest, chosen.settings(estimators).values()):
         simulation = simulations(source_of(scenario, design.seed), [replicate], design.seed)[0]
         data = replace(simulation.data, series=(replicate,))
         fits, rows = {}, {}
@@ -98,4 +85,4 @@ def replay(
                 fits[name] = result
             else:
                 rows[name] = functions.stored_rows(result, data, method.function).iloc[0]
-    return Replay(chosen[0], replicate, simulation, fits, design.level, rows)
+    return Replay(chosen, replicate, simulation, fits, design.level, rows)

@@ -2,20 +2,23 @@
 
 import shutil
 import sys
-from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, closing
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from typing import Any, TypeVar
 
+from pydantic import BaseModel
 from tqdm import tqdm
 
 from lab.devices import resolve_device
 from lab.errors import InputError
 from lab.study.cluster import connected, on_cluster
 from lab.study.executors import on_this_machine
+from lab.study.layout import Layout, references
 from lab.study.store import Store, failures
+from lab.study.validation import Function
 from lab.study.work import Job, Manifest, Unit
-from lab.user_code import running, source_hash
+from lab.user_code import pinned, resolve, running, searching, source_hash
 
 Result = TypeVar("Result")
 _BAR = "{percentage:3.0f}%|{bar}| {n_fmt}/{total_fmt}{unit}, {rate_noinv_fmt}{postfix}, {remaining} left"
@@ -36,6 +39,44 @@ def edited(code: Mapping[str, Any], manifest: Manifest) -> str | None:
     """Names the user's code that is no longer what it was when the folder was begun."""
     names = [name for name, now in hashes(code).items() if manifest["code"].get(name, now) != now]
     return f"{', '.join(names)}, or something that it uses, has been edited since" if names else None
+
+
+def _decisive(settings: BaseModel, code: Mapping[str, str]) -> dict[str, Any]:
+    """The settings that decide the fits. Code counts by its hash, so it may move from a script to a file."""
+    dumped = settings.model_dump(mode="json", exclude={"description"})
+    return {key: code.get(value, value) if isinstance(value, str) else value for key, value in dumped.items()}
+
+
+def differing(design: Layout[Any], code: Mapping[str, Any], manifest: Manifest) -> str | None:
+    """Both designs are read by today's classes, so a setting added since stands at its default in both."""
+    stored, hashed = design.reopened(manifest["design"]), hashes(code)
+    if set(design.methods) != set(stored.methods):
+        return f"its {design.method}s are {', '.join(stored.methods)}"
+    if [cell.labels for cell in design.cells] != [cell.labels for cell in stored.cells]:
+        return "its factors or their levels differ"
+    for cells in zip(design.cells, stored.cells, strict=True):
+        ours, theirs = (cell.settings(design.methods) for cell in cells)
+        for title in ours | theirs:
+            one, other = ours.get(title), theirs.get(title)
+            if type(one) is not type(other):
+                as_code = isinstance(one, Function) or isinstance(other, Function)
+                return f"{title} is {'a function in one, and settings in the other' if as_code else 'of another kind'}"
+            new, old = _decisive(one, hashed), _decisive(other, manifest["code"])
+            if keys := [key for key in new if new[key] != old[key]]:
+                edit = ": it is another, or has been edited since" * (keys == ["function"])
+                return f"{title} differs in {', '.join(keys)}{edit}"
+    return None
+
+
+@contextmanager
+def code_as_it_ran(manifest: Manifest, settings: Iterable[object]) -> Iterator[None]:
+    """Imports the user's code that these settings of a folder name, for a replay."""
+    with searching(*map(Path, filter(None, [manifest.get("code_folder")]))):
+        code = {name: resolve(name) for name in references(settings)}
+    if change := edited(code, manifest):
+        raise InputError(f"The {manifest.get('kind', 'study')} cannot be replayed: {change} it was run.")
+    with pinned(code), running(*code.values()):
+        yield
 
 
 def _difference(job: Job[Any], design: Mapping[str, Any], manifest: Manifest) -> str | None:

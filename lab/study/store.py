@@ -55,7 +55,8 @@ def atomic(path: Path) -> Iterator[Path]:
 
 
 def failures(rows: pd.DataFrame) -> int:
-    return int((rows["status"] != "converged").sum()) if "status" in rows else 0
+    """A row with a blank status had nothing that could fail."""
+    return int((~rows["status"].isin(["converged", ""])).sum()) if "status" in rows else 0
 
 
 class Store:
@@ -77,6 +78,13 @@ class Store:
                 except Busy:
                     raise InputError(f"Another process is running a study in {self.folder}.") from None
             yield
+
+    def kind(self) -> str:
+        """What the folder holds, as far as its manifest can be read."""
+        try:
+            return str(json.loads((self.folder / MANIFEST).read_bytes())["kind"])
+        except (OSError, ValueError, KeyError, TypeError):
+            return "study"
 
     def manifest(self, kind: str = "study") -> dict[str, Any] | None:
         path = self.folder / MANIFEST

@@ -14,6 +14,7 @@ import pyarrow.parquet as pq
 from lab.study import measures
 from lab.study.cells import Cell
 from lab.study.design import Design
+from lab.study.layout import Layout
 from lab.study.outcomes import ROLES, Outcomes
 from lab.study.store import Parts, Store
 
@@ -25,7 +26,7 @@ Found = Mapping[int, Mapping[str, Outcomes]]
 Block = tuple[int, str, str, Mapping[str, measures.Measure]]  # cell, estimator, parameter, measures
 
 
-def labelled(design: Design, frame: pd.DataFrame) -> pd.DataFrame:
+def labelled(design: Layout[Any], frame: pd.DataFrame) -> pd.DataFrame:
     """The frame with its column of cell numbers replaced by the design's factors."""
     at = frame["cell"].to_numpy()
     factors = {

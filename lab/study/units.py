@@ -20,7 +20,7 @@ from lab.study.validation import Function, located, require_known
 from lab.study.work import Unit, batches
 
 # A user's function may take seconds a series, so its units are small enough to share out and to lose.
-_FUNCTION_BATCH = 50
+FUNCTION_BATCH = 50
 Source = Scenario | functions.Simulator
 
 
@@ -95,7 +95,7 @@ def plan(
     lanes: Sequence[Lane], design: Design, batch: int, compile: bool, code: Mapping[str, Any] | None = None
 ) -> Iterator[Unit[Arm]]:
     for lane in lanes:
-        size = min(batch, _FUNCTION_BATCH) if isinstance(lane[0].estimator, Function) else batch
+        size = min(batch, FUNCTION_BATCH) if isinstance(lane[0].estimator, Function) else batch
         for pieces in batches(lane, design.replicates, size):
             yield Unit(simulate_and_fit, pieces, design.seed, compile, code or {})
 

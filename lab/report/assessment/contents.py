@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from lab.diagnostics.results import Diagnosis, Result
 from lab.diagnostics.starts import start_in_r_and_k
 from lab.fitting import Fits
+from lab.management import advise
 from lab.report import data_figures, exchange_figures
 from lab.report.assessment import (
     cautions,
@@ -60,6 +61,7 @@ def management(fits: Fits, found: Diagnosis) -> Entries:
         yield Entry("kobe", status_figures.kobe(fits, status), caption)
         yield Entry("status", status_figures.ratios(fits), "Biomass and F, relative to their values at MSY.")
     if not status.skipped:
+        yield Entry("advice", status_tables.advice(advise(fits, device="cpu"), dt))
         yield from _skipped("projections", projection)
     if len(projection.risk):
         yield Entry("risk", status_tables.risk(projection, dt))

@@ -39,6 +39,33 @@ def chances(status: results.StockStatus, dt: float) -> Table:
     return table_of(frame, caption, state="State", probability=("Probability", chance))
 
 
+_RULES = {
+    "no-fishing": "No fishing",
+    "constant-catch": "Recent catch",
+    "fmsy": "Fmsy",
+    "40-10": "Hockey stick (40-10)",
+    "ices": "ICES rule",
+    "2-over-3": "2-over-3",
+    "index-rate": "Index rate",
+}
+
+
+def advice(rows: pd.DataFrame, dt: float) -> Table:
+    note = f"B/Bmsy is {rows['b_bmsy'].iloc[0]:.2f} as that year begins. The recent catch is the mean of the last "
+    note += "three years. The ICES rule takes the 35th percentile of the forecast catch, and the other rules with "
+    note += "a target F take its median."
+    if index := rows["index"].iloc[-1]:
+        note += f" The last two start from the recent catch, and follow the index '{index}'."
+    return table_of(
+        rows,
+        f"Catch under each harvest rule, for the year from {period(rows['year'].iloc[0], dt)}",
+        note,
+        rule=("Rule", _RULES.__getitem__),
+        catch="Catch",
+        f_fmsy=("Target F/Fmsy", places(2)),
+    )
+
+
 def risk(projection: results.Projection, dt: float) -> Table:
     rows = projection.risk
     ends = zip(rows["b_bmsy_lower"], rows["b_bmsy_upper"], strict=True)

@@ -11,11 +11,12 @@ from lab.models.parameter import LOG
 from lab.report import style
 from lab.report.study.errors import arms
 from lab.report.study.panels import log_axis, other_keys, panels, sampled, scale_sampled_axis, split, wrapped
-from lab.report.study.wording import count_text, is_share, is_signed, level_text, levels_text, title_of
+from lab.report.study.wording import count_text, is_share, is_signed, levels_text, title_of
 from lab.report.style import plain, series_style, styled
+from lab.report.tables import level_text
 from lab.study import StudyResult
-from lab.study.design import Where
 from lab.study.hypotheses import LikelihoodRatio, Wald
+from lab.study.layout import Where
 from lab.study.result import Names, listed
 from lab.study.validation import require_known
 

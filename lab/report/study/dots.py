@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 
 from lab.report import style
 from lab.report.study.panels import wrapped
-from lab.report.study.wording import level_text
 from lab.report.style import new_figure, plain, series_style
+from lab.report.tables import level_text
 
 
 def reach(rows: pd.DataFrame) -> Any:

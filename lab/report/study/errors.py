@@ -15,7 +15,7 @@ from lab.report.study.wording import headline, levels_text
 from lab.report.style import styled
 from lab.report.tables import with_error
 from lab.study import StudyResult
-from lab.study.design import Where
+from lab.study.layout import Where
 from lab.study.measures import Array, Sample, share
 from lab.study.result import Names, listed
 

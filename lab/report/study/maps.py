@@ -15,11 +15,11 @@ from lab.errors import InputError
 from lab.report import style
 from lab.report.study.panels import MAX_ROWS, other_keys, panels, sampled, scale_sampled_axis, split, wrapped
 from lab.report.study.tables import status_shares
-from lab.report.study.wording import count_text, is_share, is_signed, level_text, levels_text, title_of
+from lab.report.study.wording import count_text, is_share, is_signed, levels_text, title_of
 from lab.report.style import new_figure, plain, styled
-from lab.report.tables import rounded
+from lab.report.tables import level_text, rounded
 from lab.study import StudyResult
-from lab.study.design import Where
+from lab.study.layout import Where
 
 Point = tuple[Any, Any]
 _NO_FITS = "#D9D9D9"

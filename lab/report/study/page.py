@@ -1,29 +1,20 @@
 """A study's whole report: every table and figure as a file, and one page that holds them all."""
 
-import json
 from collections.abc import Iterator
-from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
-from matplotlib.figure import Figure
-
-from lab.report.pages import write_page
+from lab.report.results_page import Item, write_results
 from lab.report.study.curves import curves, power_curve
 from lab.report.study.errors import error_distributions, zip_plot
 from lab.report.study.maps import heat_map, status_bars, status_map
 from lab.report.study.panels import sampled
 from lab.report.study.tables import measure_table, message_table, status_table
-from lab.report.study.wording import headline, level_text, title_of
-from lab.report.style import embed, save_figure
+from lab.report.study.wording import headline, title_of
 from lab.report.tables import Table
 from lab.study import StudyResult
 from lab.study.hypotheses import LikelihoodRatio
-from lab.study.store import writing
 from lab.study.summary import FIT
 
-Item = tuple[str, str, Table | Figure]  # section, file name, content
-_ROWS_ON_PAGE = 400
 _DRAWN = 2  # parameters that get maps and zip plots of their own
 
 
@@ -117,36 +108,9 @@ def write_report(result: StudyResult, out: str | Path | None = None, *, mcse: fl
     folder = result.folder if out is None else Path(out)
     if headline(result):
         _replicates_needed(result, mcse)  # refuses a bad `mcse` before anything is drawn
-    sections: dict[str, list[dict[str, Any]]] = {}
-    with writing(folder):
-        for section, name, item in _items(result, mcse):
-            if isinstance(item, Table):
-                item.write(folder / "tables" / name)
-                if len(item.frame) > _ROWS_ON_PAGE:
-                    note = f"{item.note} The first {_ROWS_ON_PAGE} of {len(item.frame):,} rows."
-                    item = replace(item, frame=item.frame.head(_ROWS_ON_PAGE), note=note)
-                entry = {"table": item, "file": f"tables/{name}"}
-            else:
-                image = embed(save_figure(item, folder / "figures" / name)[0])
-                entry = {"image": image, "alt": item.get_suptitle(), "file": f"figures/{name}"}
-            sections.setdefault(section, []).append(entry)
-        design, converged = result.design, result.measures("share_converged", FIT)
-        factors = {
-            name: f"{min(levels):g} to {max(levels):g}, sampled"
-            if name in sampled(result)
-            else "; ".join(map(level_text, levels))
-            for name, levels in design.levels.items()
-        }
-        return write_page(
-            "study.html",
-            folder / "report.html",
-            title=design.name,
-            design=design,
-            factors=factors,
-            converged=round((converged["value"] * converged["n"]).sum()),
-            worst=converged["value"].min(),
-            sections=sections,
-            code=result.manifest["code"],
-            runs=result.manifest["runs"],
-            settings=json.dumps(design.stored(), indent=1, ensure_ascii=False),
-        )
+    converged = result.measures("share_converged", FIT)
+    counts = {
+        "converged": round((converged["value"] * converged["n"]).sum()),
+        "worst": converged["value"].min(),
+    }
+    return write_results("study.html", folder, result.design, result.manifest, _items(result, mcse), **counts)

@@ -11,11 +11,11 @@ from lab.errors import InputError
 from lab.report.study.dots import dot_panels
 from lab.report.study.errors import arms
 from lab.report.study.panels import other_keys
-from lab.report.study.wording import is_share, is_signed, level_text
+from lab.report.study.wording import is_share, is_signed
 from lab.report.style import series_style, styled
-from lab.report.tables import Table, with_error
+from lab.report.tables import Table, level_text, with_error
 from lab.study import StudyResult
-from lab.study.design import Where
+from lab.study.layout import Where
 
 Scores = Mapping[str, tuple[str, str]]  # a heading, and its measure and parameter
 _FIELDS = ["value", "mcse", "n"]

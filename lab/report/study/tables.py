@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from lab.report.study.wording import count_text, headline, level_text, levels_text, title_of
-from lab.report.tables import MISSING, Table, with_error
+from lab.report.study.wording import count_text, headline, levels_text, title_of
+from lab.report.tables import MISSING, Table, level_text, with_error
 from lab.study import StudyResult
-from lab.study.design import Where
+from lab.study.layout import Where
 from lab.study.result import Names, listed
 from lab.study.summary import FIT
 from lab.study.validation import require_known

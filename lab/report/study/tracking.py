@@ -6,10 +6,10 @@ from matplotlib.figure import Figure
 from lab.models.parameter import LOG
 from lab.report import style
 from lab.report.study.panels import log_axis, other_keys, split, wrapped
-from lab.report.study.wording import level_text
 from lab.report.style import new_figure, styled
+from lab.report.tables import level_text
 from lab.study import StudyResult
-from lab.study.design import Where
+from lab.study.layout import Where
 from lab.study.measures import rank_correlation
 
 

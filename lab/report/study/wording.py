@@ -3,6 +3,7 @@
 from collections.abc import Collection, Mapping
 from typing import Any
 
+from lab.report.tables import level_text
 from lab.study import StudyResult
 
 _TITLES = {
@@ -52,13 +53,9 @@ def count_text(counts: Collection[int]) -> str:
     return str(min(counts)) if min(counts) == max(counts) else f"{min(counts)} to {max(counts)}"
 
 
-def level_text(level: Any) -> str:
-    return f"{level:g}" if isinstance(level, float) else str(level)
-
-
 def levels_text(levels: Mapping[str, Any], separator: str = ", ") -> str:
     """An estimator's or a scenario's name speaks for itself; a factor's level needs the factor's."""
-    bare = ("estimator", "scenario", "parameter", "measure")
+    bare = ("estimator", "rule", "scenario", "parameter", "measure")
     return separator.join(
         str(v) if name in bare else f"{name} = {level_text(v)}" for name, v in levels.items()
     )

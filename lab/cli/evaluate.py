@@ -1,0 +1,76 @@
+"""`lab evaluate`: test harvest rules in a closed loop, carry that on, or extend it."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from lab.cli.study import Device, DryRun, Replicates, Scheduler, Seed, Workers, resumable, show_cost
+from lab.errors import InputError
+
+_ROWS_PRINTED = 60
+
+
+def command(
+    evaluation: Annotated[
+        str, typer.Argument(metavar="NAME|FILE.toml", help="An evaluation file, or the built-in one: demo.")
+    ],
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="The folder for the results.")] = None,
+    replicates: Replicates = None,
+    seed: Seed = None,
+    device: Device = "auto",
+    workers: Workers = 1,
+    scheduler: Scheduler = None,
+    dry_run: DryRun = False,
+    report: Annotated[bool, typer.Option(help="Write the tables, figures and page too.")] = True,
+) -> None:
+    """Test harvest rules in a closed loop. The same command carries on an evaluation that was stopped."""
+    from lab.management import Evaluation
+
+    flags = {name: x for name, x in {"replicates": replicates, "seed": seed}.items() if x is not None}
+    design = Evaluation.load(evaluation, **flags)
+    if dry_run:
+        show_cost(design, out, device, workers, scheduler)
+        return
+    if out is None:
+        if evaluation != "demo":
+            raise InputError("Say where the results go, with --out DIR.")
+        out = Path("lab-evaluation")
+    with resumable():
+        result = design.run(out, device=device, workers=workers, scheduler=scheduler)
+
+    from lab.report.evaluation import statistics_table, write_report
+
+    if len(design.cells) * len(design.rules) <= _ROWS_PRINTED:
+        typer.echo(f"{statistics_table(result)}\n")
+    typer.echo(f"Wrote summary.csv and replicates.parquet in {out}.")
+    typer.echo(
+        f"The report is {write_report(result)}." if report else f"For tables and figures: lab report {out}"
+    )
+
+
+def replay_evaluation(
+    folder: Path, replicate: int, cell: int | None, where: Mapping[str, Any], out: Path | None, device: str
+) -> None:
+    """`lab replay`, for an evaluation's folder."""
+    from dataclasses import replace
+
+    from lab.data import Dataset, write
+    from lab.management import replay
+    from lab.report.evaluation import replay_figure, replay_table
+    from lab.report.style import save_figure
+    from lab.study.store import writing
+
+    one = replay(folder, replicate, cell=cell, where=where, device=device)
+    out = out or folder / "replays" / f"cell-{one.cell.number}-replicate-{replicate}"
+    table = replay_table(one)
+    with writing(out):
+        table.write(out / "advice")
+        write(
+            Dataset.stack([replace(data, series=(rule,)) for rule, data in one.data.items()]),
+            out / "data.csv",
+        )
+        save_figure(replay_figure(one), out / "replay")
+    typer.echo(f"{table}\n")
+    typer.echo(f"Wrote data.csv, advice.csv and replay.png in {out}.")

@@ -1,0 +1,103 @@
+"""Next year's catch for a fitted stock, under each harvest rule."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import torch
+
+from lab.data.dataset import Dataset
+from lab.diagnostics.guards import check_count
+from lab.diagnostics.posterior import Posterior
+from lab.diagnostics.refits import optimum_of
+from lab.diagnostics.status import no_advice
+from lab.errors import InputError
+from lab.fitting import Fits
+from lab.fitting.sequential import Ending, last_covariance
+from lab.laplace.engine import Engine
+from lab.laplace.status import Status
+from lab.management.outlook import FittedOutlook
+from lab.management.procedures import named_rules, rule_table
+from lab.management.rules import KINDS, Fmsy, IndexRule, Rule
+from lab.management.situation import Situation, recent_catch
+from lab.study.validation import code_within, located
+from lab.user_code import pinned, reference
+from lab.validation import as_json, validated
+
+_USUAL = ("no-fishing", "constant-catch", "fmsy", "40-10", "ices")
+_BY_INDEX = ("2-over-3", "index-rate")
+
+
+def outlook_of(fits: Fits, lag: int = 0, device: str | torch.device = "auto") -> FittedOutlook:
+    """Of one converged fit."""
+    posterior = Posterior(fits, device)
+    optimum, engine = optimum_of(posterior.fits), Engine(posterior.model, posterior.device, False)
+    theta, mode, data, moves = (
+        x[None] for x in (posterior.theta, posterior.mode, posterior.data, posterior.sensitivity)
+    )
+    code = torch.tensor([Status.CONVERGED], device=posterior.device)
+    directions, hessian = posterior.tensor(optimum.directions), posterior.tensor(optimum.hessian)
+    last = last_covariance(engine, theta, mode, data)
+    return FittedOutlook(
+        posterior.plan, Ending(code, code == code, theta, directions, hessian, mode, moves, last), lag
+    )
+
+
+def _usual_rules(data: Dataset) -> dict[str, Any]:
+    """The index rules follow the index with most values in the last five years, if any has one."""
+    recent = {name: np.isfinite(x[0, -round(5 / data.dt) :]).sum() for name, x in data.indices.items()}
+    rules: dict[str, Any] = {name: {} for name in _USUAL}
+    if any(recent.values()) and data.years.shape[1] * data.dt >= 5:
+        rules |= {name: {"index": max(recent, key=recent.__getitem__)} for name in _BY_INDEX}
+    return rules
+
+
+def _rule(name: str, given: Any, data: Dataset) -> Rule:
+    table = rule_table(name, given)
+    rule = validated(KINDS[table.pop("kind")], table)
+    if rule.sets_f or "assessment" in table:
+        raise InputError(
+            "Advice rests on the fit at hand: it takes no other assessment, and no rule that sets F."
+        )
+    rule.check(data)
+    return rule
+
+
+def advise(
+    fits: Fits,
+    rules: Sequence[str] | Mapping[str, Any] | None = None,
+    *,
+    lag: int = 0,
+    last_advice: float | None = None,
+    device: str | torch.device = "auto",
+) -> pd.DataFrame:
+    """The catch that each rule advises for one fitted stock: rule, year, catch, b_bmsy, f_fmsy and index.
+
+    rules: as in an evaluation. By default, each built-in one that the data allow.
+    lag: the years between the end of the data and the year advised on, in which F stays as it last was.
+    last_advice: the limit in force, from which 2-over-3 starts. By default it is the last three years' mean catch.
+
+    `b_bmsy` is the forecast for the start of that year, and `f_fmsy` the target of a model-based rule.
+    """
+    check_count("lag", lag, 0, 100)
+    if last_advice is not None and not 0 <= last_advice < np.inf:
+        raise InputError(f"last_advice must be 0 or more; got {last_advice}.")
+    if reason := no_advice(fits):
+        raise InputError(reason)
+    periods, outlook = int(fits.data.periods[0]), outlook_of(fits, lag, device)
+    data = fits.data.mapped(lambda values: values[:, :periods])
+    if data.years.shape[1] * data.dt < 1:
+        raise InputError("Advice needs at least a year of data.")
+    year = round(float(data.years[0, -1]) + data.dt + lag, 6)
+    last = recent_catch(data, data.gears) if last_advice is None else np.array([float(last_advice)])
+    situation, rows = Situation(data, year, data.gears, last, periods, outlook), []
+    rules = _usual_rules(data) if rules is None else named_rules(rules)
+    with pinned({reference(thing): thing for thing in code_within(rules)}):
+        for name, given in as_json(rules, named=True).items():
+            with located(f"Rule '{name}'"):
+                rule = _rule(name, given, data)
+                target = rule.multiple * rule.share(outlook)[0] if isinstance(rule, Fmsy) else np.nan
+                index = rule.index or next(iter(data.indices)) if isinstance(rule, IndexRule) else ""
+                rows.append((name, year, rule.advise(situation)[0], outlook.b_bmsy[0], target, index))
+    return pd.DataFrame(rows, columns=["rule", "year", "catch", "b_bmsy", "f_fmsy", "index"])

@@ -1,0 +1,117 @@
+"""An evaluation as a job for the runner. A unit is all the rules of one cell, on some of its replicates."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from lab.devices import resolve_device
+from lab.fitting import check
+from lab.management.design import Design, Trial
+from lab.management.fishery import World
+from lab.management.loop import Loop, Run
+from lab.management.procedures import Procedure
+from lab.management.result import EvaluationResult
+from lab.models.estimator import Estimator
+from lab.simulation import Scenario
+from lab.spreadsheet import write_csv
+from lab.study.cells import within
+from lab.study.functions import find
+from lab.study.runner import differing
+from lab.study.store import REPLICATES, SUMMARY, Parts, Store, atomic
+from lab.study.units import FUNCTION_BATCH
+from lab.study.validation import Function, located
+from lab.study.work import Manifest, Unit
+from lab.user_code import pinned, running
+
+
+@dataclass(frozen=True)
+class Arm:
+    """One rule in one cell."""
+
+    cell: int
+    name: str
+    scenario: Scenario
+    procedure: Procedure
+
+
+def yearly_rows(loop: Loop, world: World) -> pd.DataFrame:
+    """A row for each rule, replicate and managed year, in that order."""
+    replicates = world.streams.replicates.astype(np.int64)
+    keys = {
+        "replicate": replicates.repeat(world.years),
+        "year": np.tile([world.year(number) for number in range(world.years)], len(replicates)),
+    }
+    frames = [
+        pd.DataFrame({"rule": name, **keys, **{column: x.ravel() for column, x in run.record().items()}})
+        for name, run in loop.runs.items()
+    ]
+    return pd.concat(frames, ignore_index=True).astype({"status": str})
+
+
+def close_the_loop(unit: Unit[Arm], device: str) -> pd.DataFrame:
+    first, replicates = unit.pieces[0]
+    world = World(first.scenario, replicates, unit.seed, first.procedure.management.years)
+    loop = Loop(
+        world, {arm.name: arm.procedure for arm, _ in unit.pieces}, resolve_device(device), unit.compile
+    )
+    for _ in range(world.years):
+        loop.advance()
+    return yearly_rows(loop, world).assign(cell=first.cell)
+
+
+def _check(cell: Trial, seed: int) -> None:
+    """What needs data to check: one replicate's history is shown to each rule and its estimator."""
+    world = World(cell.scenario, [0], seed, cell.years)
+    for name, procedure in cell.procedures.items():
+        with located(f"Rule '{name}'"):
+            data = Run(world, procedure).data()
+            procedure.rule.check(data)
+            if isinstance(procedure.assessment, Estimator):
+                check(procedure.assessment, data)
+            elif isinstance(procedure.assessment, Function):
+                find(procedure.assessment.function)
+
+
+class EvaluationJob:
+    """Making one imports the user's code, and checks every rule against a replicate of its scenario."""
+
+    kind: ClassVar[str] = Design.kind
+    counted: ClassVar[str] = "runs"
+
+    def __init__(self, design: Design) -> None:
+        self.design, self.code, self.home = design, design.code(), design._folder
+        with pinned(self.code), running(*self.code.values()):
+            for cell in design.cells:
+                with within(cell.labels):
+                    _check(cell, design.seed)
+
+    def stored(self) -> dict[str, Any]:
+        return self.design.stored()
+
+    def difference(self, manifest: Manifest) -> str | None:
+        return differing(self.design, self.code, manifest)
+
+    def units(self, replicates: int, batch: int, compile: bool) -> Iterator[Unit[Arm]]:
+        for cell in self.design.cells:
+            # By name, so that the rules' order in the file changes no unit.
+            arms = [
+                Arm(cell.number, name, cell.scenario, cell.procedures[name])
+                for name in sorted(cell.procedures)
+            ]
+            slow = any(isinstance(arm.procedure.assessment, Function) for arm in arms)
+            size = min(batch, FUNCTION_BATCH) if slow else batch
+            for start in range(0, replicates, size):
+                some = list(range(start, min(start + size, replicates)))
+                yield Unit(
+                    close_the_loop, [(arm, some) for arm in arms], self.design.seed, compile, self.code
+                )
+
+    def finish(self, store: Store, manifest: Manifest, parts: Parts) -> EvaluationResult:
+        result = EvaluationResult(store.folder, _manifest=manifest)
+        with atomic(store.folder / REPLICATES) as replicates, atomic(store.folder / SUMMARY) as summary:
+            result.replicates().to_parquet(replicates, index=False)
+            write_csv(result.summary, summary)
+        return result

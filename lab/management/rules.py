@@ -1,0 +1,293 @@
+"""Harvest rules. Each turns a `Situation` into next year's catch limit for every replicate; NaN is no advice."""
+
+from typing import Any, ClassVar, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from lab.data.dataset import Array, Dataset
+from lab.errors import InputError
+from lab.management.outlook import MEDIAN, Outlook
+from lab.management.situation import (
+    RECENT_YEARS,
+    Situation,
+    known_mean,
+    latest_mean,
+    recent_catch,
+    yearly_index,
+)
+from lab.study.functions import find
+from lab.study.validation import Settings, require_known
+
+TRUTH = "truth"
+_ON_THE_EDGE = 1e-9  # a stock this close to a rule's limit is not under it
+
+
+class Rule(Settings):
+    responsive: ClassVar[bool] = (
+        True  # whether it looks at the stock; the caps on change bind only such rules
+    )
+
+    @property
+    def sets_f(self) -> bool:
+        """Whether it sets the limited gears' F, by `fishing`, and not their catch, by `advise`."""
+        return False
+
+    def advise(self, situation: Situation) -> Array:
+        raise NotImplementedError
+
+    def fishing(self, outlook: Outlook | None, last_f: Array, other_f: Array) -> Array:
+        """`last_f` is the limited gears' F at the end of the history, and `other_f` that of the rest."""
+        raise NotImplementedError
+
+    def check(self, data: Dataset) -> None:
+        """Raises InputError if it could never give advice from such data."""
+
+    def _one_of(self, *names: str) -> None:
+        if self.model_fields_set >= set(names):
+            raise InputError(f"Give {' or '.join(map(repr, names))}, not both.")
+
+
+class NoFishing(Rule):
+    responsive = False
+
+    def advise(self, situation: Situation) -> Array:
+        return np.zeros(len(situation.data))
+
+
+class ConstantCatch(Rule):
+    responsive = False
+    catch: float | None = Field(None, ge=0, description="The catch a year.")
+    multiple: float = Field(
+        1.0, ge=0, description="Or a multiple of the recent catch when management begins."
+    )
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        self._one_of("catch", "multiple")
+        return self
+
+    def advise(self, situation: Situation) -> Array:
+        if self.catch is not None:
+            return np.full(len(situation.data), self.catch)
+        return self.multiple * recent_catch(situation.first_data, situation.gears)
+
+
+class ConstantF(Rule):
+    responsive = False
+    f: float | None = Field(None, ge=0, description="The F of the limited gears together.")
+    multiple: float = Field(1.0, ge=0, description="Or a multiple of their true F at the end of the history.")
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        self._one_of("f", "multiple")
+        return self
+
+    @property
+    def sets_f(self) -> bool:
+        return True
+
+    def fishing(self, outlook: Outlook | None, last_f: Array, other_f: Array) -> Array:
+        return self.multiple * last_f if self.f is None else np.full_like(last_f, self.f)
+
+
+class AssessmentNoise(Settings):
+    """Lognormal errors that stand in for those of an assessment."""
+
+    sd: float = Field(
+        default=0.0, ge=0, le=3, description="The SD of the log of perceived over true biomass."
+    )
+    fmsy_sd: float = Field(default=0.0, ge=0, le=3, description="The same for Fmsy, and so for MSY.")
+    autocorrelation: float = Field(
+        default=0.0, gt=-1, lt=1, description="Of both errors, from one year to the next."
+    )
+    bias: float = Field(default=1.0, gt=0, description="The median of perceived over true biomass.")
+    fmsy_bias: float = Field(default=1.0, gt=0, description="The same for Fmsy.")
+
+
+class Fmsy(Rule):
+    """F is a multiple of Fmsy. The other model-based rules scale that multiple by the state of the stock."""
+
+    multiple: float = Field(1.0, ge=0, description="The target F over Fmsy.")
+    percentile: float = Field(
+        MEDIAN, gt=0, lt=100, description="The percentile of the forecast catch to advise."
+    )
+    assessment: Any = Field(
+        "standard",
+        exclude=True,
+        description="An estimator's preset or settings, a function of a Dataset, or truth.",
+    )
+    noise: AssessmentNoise | None = Field(None, description="Errors to add to the truth.")
+    control: Literal["catch", "effort"] = Field(
+        "catch", description="With the truth, effort sets the fleet's F itself, and no catch limit."
+    )
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        for key, given in (("noise", self.noise is not None), ('control = "effort"', self.sets_f)):
+            if given and self.assessment != TRUTH:
+                raise InputError(f"'{key}' needs assessment = \"{TRUTH}\".")
+        if self.sets_f and self.noise and self.percentile != MEDIAN:
+            raise InputError("A percentile is of the forecast catch: under effort control set it to 50.")
+        return self
+
+    @property
+    def sets_f(self) -> bool:
+        return self.control == "effort"
+
+    def share(self, outlook: Outlook) -> Array:
+        """Of the target F."""
+        return np.ones_like(outlook.b_bmsy)
+
+    def advise(self, situation: Situation) -> Array:
+        """The forecast is of the whole stock's catch, so the recent catch of any other gears is set aside."""
+        outlook = situation.assessment
+        assert outlook is not None
+        others = [gear for gear in situation.data.gears if gear not in situation.gears]
+        whole = outlook.catch(self.multiple * self.share(outlook), self.percentile)
+        return (whole - recent_catch(situation.data, others)).clip(min=0) if others else whole
+
+    def fishing(self, outlook: Outlook | None, last_f: Array, other_f: Array) -> Array:
+        assert outlook is not None
+        return (self.multiple * self.share(outlook) * outlook.fmsy - other_f).clip(min=0)
+
+
+class HockeyStick(Fmsy):
+    limit: float = Field(0.1, ge=0, description="The biomass at and under which F is 0.")
+    trigger: float = Field(0.4, gt=0, description="The biomass from which F is at its target.")
+    of: Literal["K", "bmsy"] = Field("K", description="What the limit and the trigger are shares of.")
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if self.limit >= self.trigger:
+            raise InputError(f"The limit ({self.limit:g}) must be under the trigger ({self.trigger:g}).")
+        return self
+
+    def _status(self, outlook: Outlook) -> Array:
+        return outlook.b_k if self.of == "K" else outlook.b_bmsy
+
+    def share(self, outlook: Outlook) -> Array:
+        return ((self._status(outlook) - self.limit) / (self.trigger - self.limit)).clip(0, 1)
+
+
+class Ices(HockeyStick):
+    """F falls on a line to the origin, and is cut to 0 under the limit."""
+
+    limit: float = Field(0.3, ge=0, description="The biomass under which F is 0.")
+    trigger: float = Field(0.5, gt=0, description="The biomass from which F is at its target.")
+    of: Literal["K", "bmsy"] = Field("bmsy", description="What the limit and the trigger are shares of.")
+    percentile: float = Field(
+        35.0, gt=0, lt=100, description="The percentile of the forecast catch to advise."
+    )
+
+    def share(self, outlook: Outlook) -> Array:
+        status = self._status(outlook)
+        return np.where(status < self.limit - _ON_THE_EDGE, 0.0, (status / self.trigger).clip(max=1))
+
+
+class IndexRule(Rule):
+    index: str | None = Field(None, description="The index to follow. By default it is the first.")
+
+    def check(self, data: Dataset) -> None:
+        if not data.indices:
+            raise InputError("It needs an index, and the data have none.")
+        require_known("index", self.index or next(iter(data.indices)), data.indices)
+
+    def _yearly(self, data: Dataset) -> Array:
+        return yearly_index(data, self.index or next(iter(data.indices)))
+
+
+class TwoOverThree(IndexRule):
+    cap: float = Field(0.2, ge=0, description="The most by which the advice changes, as a share of the last.")
+
+    def check(self, data: Dataset) -> None:
+        super().check(data)
+        if (years := self._yearly(data).shape[1]) < 5:
+            raise InputError(f"It needs five years of data, and has {years}.")
+
+    def advise(self, situation: Situation) -> Array:
+        index = self._yearly(situation.data)
+        trend = known_mean(index[:, -2:], 1) / known_mean(index[:, -5:-2], 1)
+        return situation.last_advice * trend.clip(1 - self.cap, 1 + self.cap)
+
+
+class IndexRate(IndexRule):
+    rate: float | None = Field(None, ge=0, description="The catch for a unit of the index.")
+    multiple: float = Field(
+        1.0,
+        ge=0,
+        description="Or a multiple of recent catch over recent index, as they are when management begins.",
+    )
+    mean_of: int = Field(1, ge=1, description="How many of the index's latest years on record to average.")
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        self._one_of("rate", "multiple")
+        return self
+
+    def advise(self, situation: Situation) -> Array:
+        rate: Array | float | None = self.rate
+        if rate is None:
+            first = situation.first_data
+            rate = self.multiple * recent_catch(first, situation.gears)
+            rate = rate / latest_mean(self._yearly(first), RECENT_YEARS)
+        return rate * latest_mean(self._yearly(situation.data), self.mean_of)
+
+
+class OwnRule(Rule):
+    function: str = Field(description="A function of a Situation, or its module:name, that gives the limits.")
+    assessment: Any = Field(
+        None, exclude=True, description="As for a model-based rule, if the function wants one."
+    )
+    noise: AssessmentNoise | None = Field(None, description="Errors to add to the truth.")
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.noise is not None and self.assessment != TRUTH:
+            raise InputError(f"'noise' needs assessment = \"{TRUTH}\".")
+        return self
+
+    def check(self, data: Dataset) -> None:
+        find(self.function)
+
+    def advise(self, situation: Situation) -> Array:
+        """An exception is a fault of the rule, and stops the run: counting it as a failure would hide it."""
+        try:
+            given = find(self.function)(situation)
+        except (Exception, SystemExit) as error:
+            raise InputError(
+                f"{self.function} raised {type(error).__name__} in {situation.year:g}: {error}"
+            ) from error
+        try:
+            advice = np.array(np.broadcast_to(np.asarray(given), len(situation.data)))
+            advice = advice.astype(float, casting="same_kind")
+        except (TypeError, ValueError):
+            raise InputError(
+                f"{self.function} must give one number, or one for each of the {len(situation.data)} series. "
+                f"It gave {type(given).__name__}{getattr(given, 'shape', '')}."
+            ) from None
+        sound = situation.assessment is None or situation.assessment.status == "converged"
+        if (wrong := ((advice < 0) | np.isinf(advice)) & sound).any():
+            raise InputError(
+                f"{self.function} advised {advice[wrong][0]:g} in {situation.year:g}. "
+                "A limit is finite and 0 or more, or NaN for no advice."
+            )
+        return advice
+
+
+KINDS: dict[str, type[Rule]] = {
+    "no-fishing": NoFishing,
+    "constant-catch": ConstantCatch,
+    "constant-f": ConstantF,
+    "fmsy": Fmsy,
+    "hockey-stick": HockeyStick,
+    "ices": Ices,
+    "2-over-3": TwoOverThree,
+    "index-rate": IndexRate,
+    "function": OwnRule,
+}
+# Names that stand for a kind with some settings.
+PRESETS: dict[str, dict[str, Any]] = {
+    "perfect-fmsy": {"kind": "fmsy", "assessment": TRUTH, "control": "effort"},
+    "40-10": {"kind": "hockey-stick"},
+}

@@ -1,0 +1,69 @@
+"""How advice is given and followed, and how the outcome is judged."""
+
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
+
+from lab.errors import InputError
+from lab.study.validation import Settings
+
+
+class Management(Settings):
+    """All but `years` may also be given in a rule's own table, for that rule alone."""
+
+    years: int = Field(30, ge=1, le=1000, description="The years of management, after the scenario's own.")
+    interval: int = Field(
+        1, ge=1, description="The years between assessments. A limit stands until the next."
+    )
+    lag: int = Field(
+        1, ge=0, description="The years between the end of the data and the start of the year advised on."
+    )
+    max_increase: float | None = Field(
+        None, ge=0, description="The most by which a limit may rise, as a share of the last one above 0."
+    )
+    max_decrease: float | None = Field(
+        None, ge=0, le=1, description="The most by which a limit may fall, as a share of the last one."
+    )
+    implementation_sd: float = Field(
+        0.0,
+        ge=0,
+        le=3,
+        description="The SD of the log of the catch taken over the limit. Its mean is the bias.",
+    )
+    implementation_bias: float = Field(1.0, gt=0, description="The mean of the catch taken over the limit.")
+    max_f: float = Field(3.0, gt=0, le=20, description="The highest F that the limited gears reach together.")
+    unreported: float | None = Field(
+        None,
+        ge=0,
+        description="Catch outside the limit and the data, as a multiple of the reported catch. By default it is "
+        "the scenario's last.",
+    )
+    gears: list[str] | None = Field(
+        None,
+        min_length=1,
+        description="The gears that the limit binds, by default all. The rest keep their F.",
+    )
+    fallback: Literal["last-advice", "recent-catch", "no-fishing"] = Field(
+        "last-advice", description="The limit that is set when an assessment fails or a rule gives no advice."
+    )
+
+
+class Statistics(Settings):
+    """These may change without any replicate being run again."""
+
+    limit: float = Field(0.3, gt=0, description="The biomass that the three risks are of falling under.")
+    limit_of: Literal["bmsy", "K"] = Field("bmsy", description="What that limit is a share of.")
+    window: list[int] | None = Field(
+        None,
+        min_length=2,
+        max_length=2,
+        description="The first and last managed year that the statistics cover, counted from 1. By default, all.",
+    )
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if self.window and not 1 <= self.window[0] <= self.window[1]:
+            raise InputError(
+                f"The window cannot be {self.window}: give its first and last year, counted from 1."
+            )
+        return self

@@ -1,0 +1,202 @@
+"""What a study and an evaluation share: scenarios crossed with factors, replicates, and a seed."""
+
+from collections.abc import Iterable, Mapping
+from functools import cached_property
+from pathlib import Path
+from typing import Any, ClassVar, Generic, Literal, Self, TypeVar
+
+from pydantic import Field, PrivateAttr, ValidationError
+
+from lab.errors import InputError, suggestion
+from lab.locations import package_data
+from lab.simulation import Scenario, load_scenario
+from lab.study.cells import Combination
+from lab.study.factors import Label, Level, grid_axes, sobol_axis
+from lab.study.validation import Function, Settings, code_within, located, require_known
+from lab.toml import read_toml
+from lab.user_code import is_code, is_reference, pinned, reference, resolve, sealed, searching
+from lab.validation import as_json, complaint
+
+Where = Mapping[str, Any]
+AnyCell = TypeVar("AnyCell", bound=Combination)
+_CELLS_LISTED = 20
+
+
+class Layout(Settings, Generic[AnyCell]):
+    """A subclass adds the methods that are compared in each cell."""
+
+    kind: ClassVar[str]  # as "study"
+    shelf: ClassVar[str]  # the folder of the built-in ones
+    method: ClassVar[str]  # what is compared, as "estimator"
+    prefixes: ClassVar[tuple[str, ...]]  # the first words of the factors that change those
+
+    version: Literal[1] = Field(1, exclude=True)  # of the file format; a folder's manifest has its own
+    name: str
+    scenario: Any = None
+    scenarios: dict[str, Any] = Field({})
+    factors: dict[str, Any] = Field({})
+    sobol: dict[str, Any] | None = None
+    replicates: int = Field(100, ge=1)
+    seed: int = Field(0, ge=0, lt=2**63)
+    batch: int | None = Field(None, ge=1, le=100_000)
+    compile: bool | None = None
+    reference: str | None = None  # the method that differences are from; it may change without any new work
+    _given: dict[str, Any] = PrivateAttr()  # the user's objects, which the settings hold as references
+    _folder: Path | None = PrivateAttr(None)  # of the file
+
+    def __init__(self, **settings: Any) -> None:
+        try:
+            super().__init__(**as_json(settings, named=True))
+        except ValidationError as error:
+            raise complaint(error, type(self)) from None
+        self._given = {reference(thing): thing for thing in code_within(settings)}
+        if self.scenario is not None and self.scenarios:
+            raise InputError("Give 'scenario' for one operating model or 'scenarios' for several, not both.")
+        if self.reference is not None:
+            with located("reference"):
+                require_known(self.method, self.reference, self.methods)
+
+    @property
+    def methods(self) -> list[str]:
+        """Their names."""
+        raise NotImplementedError
+
+    @cached_property
+    def cells(self) -> list[AnyCell]:
+        raise NotImplementedError
+
+    @classmethod
+    def reopened(cls, stored: Mapping[str, Any]) -> Self:
+        """From a manifest. Whatever that holds, nothing is imported."""
+        with sealed():
+            return cls(**stored)
+
+    @classmethod
+    def load(cls, source: str | Path, **changes: Any) -> Self:
+        """A built-in one by its name, or a TOML file. `changes` replace its top-level settings."""
+        path = cls._find(source)
+        with located(str(source)):
+            settings = {"name": path.stem, **read_toml(path)}
+            if "scenario" in settings:
+                settings["scenario"] = _beside(path, settings["scenario"])
+            if isinstance(settings.get("scenarios"), dict):
+                settings["scenarios"] = {
+                    name: _beside(path, one) for name, one in settings["scenarios"].items()
+                }
+            loaded = cls(**settings | changes)
+        loaded._folder = path.resolve().parent
+        return loaded
+
+    @classmethod
+    def _find(cls, source: str | Path) -> Path:
+        built_in = {path.stem: path for path in sorted(package_data(cls.shelf).glob("*.toml"))}
+        if source in built_in:
+            return built_in[str(source)]
+        if (path := Path(source).expanduser()).is_file():
+            return path
+        nearby = [*built_in, *map(str, sorted(path.parent.glob("*.toml")))]
+        raise InputError(
+            f"There is no {cls.kind} file or built-in {cls.kind} '{source}'. {suggestion(source, nearby)}"
+        )
+
+    @cached_property
+    def operating_models(self) -> dict[str, Scenario | Function]:
+        loaded: dict[str, Scenario | Function] = {}
+        for name, given in (
+            self.scenarios or {"": "mhi" if self.scenario is None else self.scenario}
+        ).items():
+            with located(f"Scenario '{name}'" if name else "scenario"):
+                if not isinstance(given, str | dict):
+                    raise InputError(
+                        f"Give a scenario's name, its file, a table or a function, not {given!r}."
+                    )
+                loaded[name] = Function(function=str(given)) if is_reference(given) else load_scenario(given)
+        return loaded
+
+    @property
+    def axes(self) -> list[list[Level]]:
+        """The first is that of the scenarios."""
+        scenarios = [
+            Level({"scenario": name} if self.scenarios else {}, {}) for name in self.operating_models
+        ]
+        sobol = [] if self.sobol is None else [sobol_axis(self.sobol)]
+        return [scenarios, *grid_axes(self.factors, self.prefixes), *sobol]
+
+    @cached_property
+    def levels(self) -> dict[str, list[Label]]:
+        """Each factor's levels, in the order given."""
+        names = self.cells[0].labels
+        return {name: list(dict.fromkeys(cell.labels[name] for cell in self.cells)) for name in names}
+
+    def stored(self) -> dict[str, Any]:
+        """The settings with every scenario written out, so that they need no other file."""
+        full = {
+            name: one.function if isinstance(one, Function) else one.model_dump(mode="json")
+            for name, one in self.operating_models.items()
+        }
+        return self.model_dump(mode="json") | (
+            {"scenarios": full} if self.scenarios else {"scenario": full[""]}
+        )
+
+    def code(self) -> dict[str, Any]:
+        """The user's own code, by reference. Nothing else here imports it."""
+        used = (one for cell in self.cells for one in cell.settings(self.methods).values())
+        # A scenario's file has loaded its own.
+        loaded = {reference(thing): thing for thing in code_within(self.operating_models)}
+        with pinned(loaded | self._given), searching(*filter(None, [self._folder])):
+            return {name: resolve(name) for name in references(used)}
+
+    def select(self, where: Where | None = None) -> tuple[list[AnyCell], list[str]]:
+        """The cells and methods that have the level, or one of the list of levels, given for each name."""
+        known: dict[str, list[Any]] = {**self.levels, self.method: self.methods}
+        for name, wanted in as_json(where or {}).items():
+            require_known("factor", name, known)
+            with located(name):
+                known[name] = [
+                    _level(one, known[name]) for one in (wanted if isinstance(wanted, list) else [wanted])
+                ]
+        chosen = {name: set(levels) for name, levels in known.items()}
+        cells = [
+            cell for cell in self.cells if all(label in chosen[name] for name, label in cell.labels.items())
+        ]
+        if not cells or not known[self.method]:
+            raise InputError(f"No cell of the {self.kind} has all of {where}.")
+        return cells, known[self.method]
+
+    def select_one(self, replicate: int, cell: int | None, where: Where | None) -> tuple[AnyCell, list[str]]:
+        """The one cell to replay, by its number or its levels, and the methods."""
+        if not 0 <= replicate < self.replicates:
+            raise InputError(f"There is no replicate {replicate}: they run from 0 to {self.replicates - 1}.")
+        cells, methods = self.select(where)
+        chosen = [one for one in cells if cell in (None, one.number)]
+        if len(chosen) != 1:
+            lines = [f"  {one.number}: {one}" for one in cells[:_CELLS_LISTED]]
+            lines += [f"  ... {cells[-1].number}"] * (len(cells) > _CELLS_LISTED)
+            raise InputError("\n".join(["Choose one cell, by its number or by its levels:", *lines]))
+        return chosen[0], methods
+
+
+def references(settings: Iterable[object]) -> list[str]:
+    """The code that these name."""
+    held = (getattr(one, key, None) for one in settings for key in ("function", "production"))
+    names = (reference(one) for one in held if is_code(one) or is_reference(one))
+    return list(dict.fromkeys(names))
+
+
+def _level(wanted: Any, levels: list[Label]) -> Label:
+    """The level that `wanted` stands for, whether it comes as a number or as text from a command line."""
+    text = str(wanted).lower() if wanted is None or isinstance(wanted, bool) else str(wanted)
+    for level in levels:
+        if level == wanted or text in (str(level), str(level).removesuffix(".0")):
+            return level
+    require_known("level", text, map(str, levels[:30]))
+    raise AssertionError("require_known refuses every level that the loop did not find")
+
+
+def _beside(file: Path, scenario: Any) -> Any:
+    """A scenario's file is looked for beside the file that names it, wherever the command is run from."""
+    if isinstance(scenario, dict) and "base" in scenario:
+        return scenario | {"base": _beside(file, scenario["base"])}
+    if isinstance(scenario, str) and scenario.endswith(".toml"):
+        return str(file.parent / Path(scenario).expanduser())
+    return scenario
