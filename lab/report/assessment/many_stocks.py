@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from lab.fitting import Fits
@@ -15,6 +16,7 @@ from lab.report.tables import MISSING, Table, number
 MOST_STOCKS = 1000  # more series than this are a simulation, and get only a summary
 _SHOWN = {"msy": "MSY", "b_bmsy": "B/Bmsy", "f_fmsy": "F/Fmsy"}
 _MOST_NAMED = 30  # stocks that get their names and intervals in the plot
+_NAME_WIDTH, _LINE = 0.15, 0.024  # the room that a name takes, as shares of the axes
 _FARTHEST = 4.0  # ratio on the plot's axes
 
 
@@ -53,10 +55,24 @@ def status_table(frame: pd.DataFrame) -> Table:
     )
 
 
+def _name(axes: Axes, names: pd.Series, x: pd.Series, y: pd.Series) -> None:
+    """Beside each point, given as shares of the axes, or as little above it as keeps the names apart."""
+    placed: list[tuple[float, float]] = []
+    for height, across, name in sorted(zip(y, x, map(str, names), strict=True)):
+        lifted = height + _LINE / 3
+        while any(abs(across - a) < _NAME_WIDTH and abs(lifted - b) < _LINE for a, b in placed):
+            lifted += _LINE / 4
+        placed.append((across, lifted))
+        leader = {"arrowstyle": "-", "linewidth": 0.4, "shrinkA": 0} if lifted > height + _LINE else None
+        axes.annotate(
+            short(name), (across, height), (across + 0.01, lifted), "axes fraction", arrowprops=leader, fontsize=7
+        )
+
+
 @styled()
 def kobe(frame: pd.DataFrame) -> Figure:
     known = frame.dropna(subset=["b_bmsy", "f_fmsy"])
-    right, top = (1.08 * np.clip(known[name].max(), 1.9, _FARTHEST) for name in ("b_bmsy", "f_fmsy"))
+    right, top = (1.25 * np.clip(known[name].max(), 1.9, _FARTHEST) for name in ("b_bmsy", "f_fmsy"))
     x, y = known["b_bmsy"].clip(upper=right), known["f_fmsy"].clip(upper=top)
     figure, grid = new_figure(size=(6.6, 6.0))
     axes, low, high = grid[0, 0], x < 1, y > 1
@@ -67,8 +83,7 @@ def kobe(frame: pd.DataFrame) -> Figure:
             y, known["b_bmsy_lower"], known["b_bmsy_upper"], color=GREY, linewidth=0.5, label="95% intervals"
         )
         axes.vlines(x, known["f_fmsy_lower"], known["f_fmsy_upper"], color=GREY, linewidth=0.5)
-        for name, *spot in zip(known["series"], x, y, strict=True):
-            axes.annotate(short(str(name)), spot, xytext=(4, 3), textcoords="offset points", fontsize=7)
+        _name(axes, known["series"], x / right, y / top)
     warned = known["warnings"] != ""
     for rows, face, text in ((~warned, BLACK, "No warning"), (warned, "white", "With a warning")):
         axes.plot(
