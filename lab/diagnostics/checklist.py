@@ -194,8 +194,8 @@ def _laplace(found: results.LaplaceCheck) -> Check:
 
 def _priors(found: results.PriorEffect) -> Check:
     table = found.comparison.set_index("parameter")
-    table = table[table.index.isin(found.sweep["parameter"])] if len(found.sweep) else table
-    name, share, shift = table["from_data"].idxmin(), table["from_data"].min(), table["shift"].abs()
+    swept = table[table.index.isin(found.sweep["parameter"])] if len(found.sweep) else table
+    name, share, shift = swept["from_data"].idxmin(), swept["from_data"].min(), table["shift"].abs()
     msy = found.sweep.query("quantity == 'msy' and varied == 'median'")["estimate"].dropna()
     figure = f"the data give {max(share, 0):.0%} of the information on {name}"
     figure += f"; MSY {rounded(msy.min())} to {rounded(msy.max())} as the median moves" if len(msy) else ""

@@ -50,6 +50,8 @@ def management(fits: Fits, found: Diagnosis) -> Entries:
         yield "A regression gives no probabilities and no projections. Its MSY is under Estimates."
     else:
         yield from _skipped("stock status", status)
+    if len(status.table) and fits.estimator.f_timing == "current":
+        yield "Each period's biomass is that at its end, and its F is that during it."
     if len(status.table):
         yield Entry("reference-points", status_tables.reference_points(status, dt))
     if np.isfinite([status.p_overfishing, status.p_overfished]).any():

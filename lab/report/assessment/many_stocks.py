@@ -65,7 +65,12 @@ def _name(axes: Axes, names: pd.Series, x: pd.Series, y: pd.Series) -> None:
         placed.append((across, lifted))
         leader = {"arrowstyle": "-", "linewidth": 0.4, "shrinkA": 0} if lifted > height + _LINE else None
         axes.annotate(
-            short(name), (across, height), (across + 0.01, lifted), "axes fraction", arrowprops=leader, fontsize=7
+            short(name),
+            (across, height),
+            (across + 0.01, lifted),
+            "axes fraction",
+            arrowprops=leader,
+            fontsize=7,
         )
 
 

@@ -27,6 +27,8 @@ def profiles(result: Profiles) -> Figure:
     top = 3 * result.threshold
     for axes, (name, interval) in zip(made, intervals.iterrows(), strict=True):
         rows = groups[name]
+        shown = ~(rows["delta_nll"] > top)  # with one more point on each side, and none of those far above
+        rows = rows[shown | shown.shift(1, fill_value=False) | shown.shift(-1, fill_value=False)]
         line(axes, rows["value"].to_numpy(), rows["delta_nll"].to_numpy(), marker=".", label="Profile")
         axes.axhline(result.threshold, label=f"{result.level:.0%} limit", **_DASHED)
         wald = interval[["wald_lower", "wald_upper"]].to_numpy(dtype=float, copy=True)

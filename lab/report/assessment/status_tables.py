@@ -71,6 +71,7 @@ def risk(projection: results.Projection, dt: float) -> Table:
     ends = zip(rows["b_bmsy_lower"], rows["b_bmsy_upper"], strict=True)
     words = rows.assign(
         rule=[rule(kind, value) for kind, value in zip(rows["rule"], rows["value"], strict=True)],
+        catch=rows["catch"].mask(rows["catch"] < 1e-3 * rows["catch"].max(), 0.0),  # from a collapsed stock
         interval=[f"{low:.2f} to {high:.2f}" for low, high in ends],
     )
     dropped = (
@@ -80,7 +81,7 @@ def risk(projection: results.Projection, dt: float) -> Table:
         words,
         f"Risk in {period(rows['year'].max(), dt)}",
         f"Medians and shares of {projection.draws:,} draws of the parameters, the last state and future "
-        f"process error.{dropped} Catch is a year's. Collapse is the chance that biomass fell below "
+        f"process error.{dropped} Catch is what is taken in that year. Collapse is the chance that biomass fell below "
         f"{COLLAPSE:g} K at some time, and shortfall that a catch could not be taken in full.",
         rule="Rule",
         catch="Catch",

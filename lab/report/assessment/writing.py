@@ -51,12 +51,13 @@ def _write(
     with quick_font():
         saved = {title: [_saved(entry, folder) for entry in entries] for title, entries in bar}
     settings = fits.estimator.model_dump(mode="json", exclude_defaults=True)
+    roles = role_table(fits.data)
     write_page(
         "assessment.html",
         folder / PAGE,
         sections={title: entries for title, entries in saved.items() if entries},
         data=fits.data,
-        roles=Table(role_table(fits.data).rename(columns=str.capitalize)),
+        roles=Table(roles.loc[:, (roles != "").any()].rename(columns=str.capitalize)),
         notes=other_notes(fits.data),
         state_space=fits.estimator.state_space,
         settings={"model": fits.estimator.model} | settings,
