@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import torch
 
-from lab.diagnostics.guards import check_count, check_level, generator, obstacle
+from lab.diagnostics.guards import at_optimum, check_count, check_level, generator, obstacle
 from lab.diagnostics.posterior import Posterior
 from lab.diagnostics.refits import Compute, Job, Variant, counted, together
 from lab.diagnostics.replicates import simulate_from
@@ -18,6 +18,7 @@ from lab.models.scales import LOG, Scale
 _MEASURES = ("bias", "bias_mcse", "median_relative_error", "coverage", "coverage_mcse", "lower", "upper")
 
 
+@at_optimum
 def self_test(
     fits: Fits, *, replicates: int = 199, level: float = 0.95, seed: int = 0, **compute: Unpack[Compute]
 ) -> SelfTest:

@@ -56,6 +56,7 @@ def likelihood_ratio(null: Fits, alternative: Fits) -> LikelihoodRatio:
     """
     if reason := obstacle(null, "model") or obstacle(alternative, "model"):
         return LikelihoodRatio(skipped=reason)
+    null, alternative = null.wald, alternative.wald
     _refuse_unlike(null, alternative)
     if reason := obstacle(null, "minimum") or obstacle(alternative, "minimum"):
         return LikelihoodRatio(skipped=reason)

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from lab.diagnostics.guards import obstacle
+from lab.diagnostics.guards import at_optimum, obstacle
 from lab.diagnostics.refits import free_names, optimum_of
 from lab.diagnostics.results import Identifiability
 from lab.fitting import Fits
@@ -12,6 +12,7 @@ from lab.fitting.advice import flat_directions
 ALL_FIXED = "Every parameter is fixed."
 
 
+@at_optimum
 def identifiability(fits: Fits) -> Identifiability:
     """The Hessian's principal directions in words, flattest first. It also serves a fit that failed."""
     if reason := obstacle(fits, "values"):

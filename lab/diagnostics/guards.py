@@ -1,8 +1,9 @@
 """Whether a diagnostic applies to a fit, and whether its options make sense."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
+from functools import wraps
 from numbers import Integral
-from typing import Literal
+from typing import Concatenate, Literal, ParamSpec, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,9 +11,11 @@ from numpy.typing import NDArray
 from lab.errors import InputError
 from lab.fitting import Fits
 from lab.fitting.plan import PerSeries, Plan, make_plan
+from lab.laplace.profile import LEVEL_GRADIENT
 
 Need = Literal["model", "values", "minimum", "converged"]
-_LEVEL_GRADIENT = 0.02
+_Options = ParamSpec("_Options")
+_Result = TypeVar("_Result")
 
 
 def at_minimum(fits: Fits) -> NDArray[np.bool_]:
@@ -21,8 +24,20 @@ def at_minimum(fits: Fits) -> NDArray[np.bool_]:
     A singular Laplace point is never among them, however low its nll.
     """
     status, gradient = fits.summary["status"], fits.summary["max_gradient"]
-    flat = status.isin(["boundary", "not-positive-definite"]) & (gradient < _LEVEL_GRADIENT)
+    flat = status.isin(["boundary", "not-positive-definite"]) & (gradient < LEVEL_GRADIENT)
     return (fits.converged | flat).to_numpy()
+
+
+def at_optimum(
+    diagnostic: Callable[Concatenate[Fits, _Options], _Result],
+) -> Callable[Concatenate[Fits, _Options], _Result]:
+    """Marks a diagnostic of the likelihood's optimum: it looks past profile limits and a posterior's medians."""
+
+    @wraps(diagnostic)
+    def of_optimum(fits: Fits, *args: _Options.args, **options: _Options.kwargs) -> _Result:
+        return diagnostic(fits.wald if isinstance(fits, Fits) else fits, *args, **options)
+
+    return of_optimum
 
 
 def check_single(fits: Fits) -> None:

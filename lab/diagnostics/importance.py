@@ -4,7 +4,7 @@ import numpy as np
 import torch
 
 from lab.data.dataset import Array
-from lab.diagnostics.guards import check_count, generator, obstacle
+from lab.diagnostics.guards import at_optimum, check_count, generator, obstacle
 from lab.diagnostics.posterior import Posterior
 from lab.diagnostics.results import LaplaceCheck
 from lab.fitting import Fits
@@ -12,6 +12,7 @@ from lab.fitting import Fits
 _VALUES_AT_ONCE = 2**19
 
 
+@at_optimum
 def laplace_check(
     fits: Fits, *, draws: int = 10_000, seed: int = 0, device: str | torch.device = "auto"
 ) -> LaplaceCheck:

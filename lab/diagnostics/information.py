@@ -14,8 +14,16 @@ import numpy as np
 import pandas as pd
 
 from lab.data.dataset import Array, Dataset
-from lab.diagnostics.guards import at_minimum, check_count, check_single, generator, listed, obstacle
-from lab.diagnostics.refits import Compute, Job, Variant, as_start, counted, take, together
+from lab.diagnostics.guards import (
+    at_minimum,
+    at_optimum,
+    check_count,
+    check_single,
+    generator,
+    listed,
+    obstacle,
+)
+from lab.diagnostics.refits import Compute, Job, Variant, as_start, counted, together
 from lab.diagnostics.results import IndexTest
 from lab.diagnostics.surrogates import NULLS
 from lab.errors import InputError, suggestion
@@ -58,6 +66,7 @@ def _real_and_made(
     return made
 
 
+@at_optimum
 def index_test(
     fits: Fits,
     indices: str | Collection[str] | None = None,
@@ -74,6 +83,7 @@ def index_test(
     return index_test_each(fits, indices, replicates=replicates, seed=seed, **compute)[0]
 
 
+@at_optimum
 def index_test_each(
     fits: Fits,
     indices: str | Collection[str] | None = None,
@@ -97,7 +107,7 @@ def index_test_each(
     )
     for first in range(0, len(fits), size):
         rows = range(first, min(first + size, len(fits)))
-        jobs = [_job(take(fits, [i]), indices, kinds, replicates, random) for i in rows]
+        jobs = [_job(fits.take([i]), indices, kinds, replicates, random) for i in rows]
         results += together(fits, jobs, compute, estimator)
     return results
 
@@ -126,7 +136,7 @@ def _job(
     variants, sound = [], at_minimum(nulls)
     for i, (name, values) in enumerate(series.items()):
         # The real index gets no other starts than the rest do, or it would have an edge.
-        starts = [{}, (as_start(take(nulls, [i])) if sound[i] else {}) | {"beta": 0.0}]
+        starts = [{}, (as_start(nulls.take([i])) if sound[i] else {}) | {"beta": 0.0}]
         made = _real_and_made(data.years[0], values, kinds, replicates, random)
         # A catch that cannot be fitted by itself needs the other indices. The ranks are valid with them too.
         variants += [Variant(_with_index(data, name, row, alone=sound[i]), starts=starts) for row in made]
@@ -135,7 +145,7 @@ def _job(
     rows = [{"index": name, "n": 0, "failed": 0, "note": note} for name, note in notes.items() if note]
     simulated, null_nll = [], np.where(sound, nulls.summary["nll"], np.nan)
     for name, base, places in zip(series, null_nll, np.split(np.arange(len(ends)), len(series)), strict=True):
-        own = take(ends, places)
+        own = ends.take(places)
         nll = np.where(at_minimum(own), own.summary["nll"], np.nan)
         for null, at in zip(kinds, np.split(np.arange(1, len(own)), len(kinds)), strict=True):
             rows.append({"index": name, "null": null} | _ranked(own, base, nll[0], nll[at]))

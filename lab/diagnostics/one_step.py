@@ -14,7 +14,7 @@ from scipy import stats
 from lab.data.dataset import Array
 from lab.diagnostics.filtering import Filter
 from lab.diagnostics.fitted import in_data_units
-from lab.diagnostics.guards import generator, obstacle
+from lab.diagnostics.guards import at_optimum, generator, obstacle
 from lab.diagnostics.posterior import Posterior, lagged
 from lab.diagnostics.process_residuals import process_residuals
 from lab.diagnostics.results import Residuals
@@ -59,6 +59,7 @@ def _hide_unknown_fishing(sites: dict[str, _Site], states: tuple[str, ...], gear
                 site.slope[: first + 1, states.index(f"f:{g}")] = 0
 
 
+@at_optimum
 def residuals(fits: Fits, *, seed: int = 0, device: str | torch.device = "auto") -> Residuals:
     """Residuals that are independent standard normals if the model is true, with tests for each series.
 

@@ -16,7 +16,7 @@ from lab.diagnostics.one_step import residuals
 from lab.diagnostics.peels import retrospective_job
 from lab.diagnostics.posterior import with_paths
 from lab.diagnostics.priors import prior_job
-from lab.diagnostics.profiles import profile_job
+from lab.diagnostics.profiles import profile
 from lab.diagnostics.projection import project
 from lab.diagnostics.refits import Compute, together
 from lab.diagnostics.results import Diagnosis, IndexTest, Profiles, SelfTest, StockStatus, Surface
@@ -55,7 +55,7 @@ def diagnose(
         fits = with_paths(fits, device)
     shared: dict[str, Any] = {"seed": seed, "device": device}
     advice = shared | {"level": level, "overfished_below": overfished_below}
-    not_run = obstacle(fits) or _SLOW
+    not_run = obstacle(fits.wald) or _SLOW
     found: dict[str, Any] = {
         "fitted": fitted_values(fits, device=device),
         "status": stock_status(fits, **advice),
@@ -65,20 +65,21 @@ def diagnose(
         "identifiability": identifiability(fits),
         "residuals": residuals(fits, **shared),
         "laplace": laplace_check(fits, **shared),
+        "profiles": profile(fits, level=level, **compute),
         "surface": Surface(skipped=not_run),
         "self_test": SelfTest(skipped=not_run),
         "index_test": IndexTest(skipped=not_run),
     }
+    optimum = fits.wald
     jobs = {
-        "profiles": profile_job(fits, None, level),
-        "jitter": jitter_job(fits, seed=seed),
-        "retrospective": retrospective_job(fits, peels, device),
-        "priors": prior_job(fits, level),
+        "jitter": jitter_job(optimum, seed=seed),
+        "retrospective": retrospective_job(optimum, peels, device),
+        "priors": prior_job(optimum, level),
     }
     if slow:
-        jobs["surface"] = surface_job(fits, None, level)
-        jobs["self_test"] = self_test_job(fits, replicates, level, seed, device)
-    found |= zip(jobs, together(fits, list(jobs.values()), compute), strict=True)
+        jobs["surface"] = surface_job(optimum, None, level)
+        jobs["self_test"] = self_test_job(optimum, replicates, level, seed, device)
+    found |= zip(jobs, together(optimum, list(jobs.values()), compute), strict=True)
     if slow:  # it has an estimator of its own, so it cannot share the batch
         found["index_test"] = index_test(fits, replicates=replicates, seed=seed, **compute)
     checks = checklist(fits, found)

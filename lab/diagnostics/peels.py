@@ -8,9 +8,9 @@ import torch
 
 from lab.data.dataset import Dataset
 from lab.diagnostics.fitted import predictions
-from lab.diagnostics.guards import check_count, obstacle
+from lab.diagnostics.guards import at_optimum, check_count, obstacle
 from lab.diagnostics.posterior import Posterior, with_paths
-from lab.diagnostics.refits import Compute, Job, Variant, as_start, counted, take, together
+from lab.diagnostics.refits import Compute, Job, Variant, as_start, counted, together
 from lab.diagnostics.results import Retrospective
 from lab.fitting import Fits
 
@@ -18,6 +18,7 @@ QUANTITIES = ("biomass", "F", "b_bmsy", "f_fmsy")
 FEWEST_YEARS = 10  # that a peel must keep
 
 
+@at_optimum
 def retrospective(fits: Fits, *, peels: int = 5, **compute: Unpack[Compute]) -> Retrospective:
     """Refits without the last 1 to `peels` calendar years: Mohn's rho, and each index's MASE a year ahead."""
     return together(fits, [retrospective_job(fits, peels, compute.get("device", "auto"))], compute)[0]
@@ -43,7 +44,7 @@ def retrospective_job(fits: Fits, peels: int, device: str | torch.device) -> Job
     starts = [as_start(fits), {}]
     refits = yield [Variant(peeled(fits.data, year), starts=starts, paths=True) for year in ends[1:]]
 
-    runs = [with_paths(fits, device), *(take(refits, [i]) for i in range(len(refits)))]
+    runs = [with_paths(fits, device), *(refits.take([i]) for i in range(len(refits)))]
     table = pd.DataFrame(
         {"peel": peel, "last_year": ends[peel], "status": run.summary["status"].iloc[0]}
         | run.estimates[["msy", "fmsy", "K"]].iloc[0].to_dict()

@@ -1,5 +1,6 @@
 """One fit as tensors, with the normal law that the Laplace approximation gives its states and parameters."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -10,6 +11,7 @@ from lab.devices import resolve_device
 from lab.diagnostics.refits import optimum_of
 from lab.fitting import Fits
 from lab.fitting.batch import fit_batch, joined
+from lab.fitting.inference import infer_batch, with_inference
 from lab.laplace.engine import Engine
 from lab.models.laws import Law
 from lab.models.observed import removing
@@ -20,7 +22,11 @@ def with_paths(fits: Fits, device: str | torch.device = "auto") -> Fits:
     if optimum_of(fits).mode is not None:
         return fits
     plan = optimum_of(fits).plan
-    return joined(plan, fit_batch(plan, resolve_device(device, fits.data.years.size), False, True))
+    device = resolve_device(device, fits.data.years.size)
+    if fits.inferred is not None:
+        plan = replace(plan, estimator=fits.estimator)
+        return with_inference(plan, infer_batch(plan, device, None, True))
+    return joined(plan, fit_batch(plan, device, False, True))
 
 
 def lagged(states: Tensor) -> Tensor:

@@ -6,7 +6,7 @@ from typing import Unpack
 import numpy as np
 import pandas as pd
 
-from lab.diagnostics.guards import check_level, check_positive, obstacle
+from lab.diagnostics.guards import at_optimum, check_level, check_positive, obstacle
 from lab.diagnostics.posterior import with_paths
 from lab.diagnostics.refits import Compute, Job, Variant, as_start, counted, optimum_of, together
 from lab.diagnostics.results import PriorEffect
@@ -19,6 +19,7 @@ _NUISANCE = ("sigma_", "season_")
 _QUANTITIES = ("msy", "fmsy", "bmsy", "b_bmsy", "f_fmsy")
 
 
+@at_optimum
 def prior_effect(
     fits: Fits,
     *,

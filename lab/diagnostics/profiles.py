@@ -1,40 +1,33 @@
 """Likelihood profiles of single parameters, and the intervals that they give."""
 
-from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field, replace
+from collections import Counter
+from collections.abc import Collection
+from dataclasses import replace
 from typing import Unpack
 
 import numpy as np
 import pandas as pd
 import torch
-from scipy.interpolate import PchipInterpolator
-from scipy.optimize import brentq
-from scipy.stats import chi2
 
 from lab.data.dataset import Array
+from lab.devices import resolve_device
 from lab.diagnostics.curvature import ALL_FIXED
-from lab.diagnostics.guards import at_minimum, check_count, check_level, listed, obstacle
-from lab.diagnostics.refits import (
-    Compute,
-    Job,
-    Variant,
-    as_start,
-    counted,
-    free_names,
-    optimum_of,
-    together,
-)
+from lab.diagnostics.guards import at_optimum, check_count, check_level, listed, obstacle
+from lab.diagnostics.posterior import with_paths
+from lab.diagnostics.refits import Compute, check_compute, free_names, optimum_of
 from lab.diagnostics.results import Profiles
 from lab.errors import InputError
 from lab.fitting import Fits
+from lab.fitting.inference import solution_of
+from lab.fitting.limits import score_of
 from lab.fitting.plan import PerSeries, make_plan
-from lab.models.scales import Scale
+from lab.fitting.profiles import Side, record
+from lab.laplace.engine import Engine
+from lab.laplace.profile import Profiler
 from lab.models.space import REFERENCE_POINTS
 
-FARTHEST = np.log(1000.0)  # from the estimate; a profile that is still low there is open
-_TURNS = 3
-_CLOSE = 0.02  # in SEs: a point whose deviance is this near the threshold pins the limit
-_FURTHER_POINTS = 4
+_OVERSHOOT = 1.5  # a profile is followed until its deviance's root is this times the threshold's
+_WAYS = {-1: "below", 1: "above"}
 
 
 def slope_of(fits: Fits, name: str) -> Array:
@@ -86,98 +79,7 @@ def centre_and_width(fits: Fits, name: str) -> tuple[float, float]:
     return form.row @ optimum_of(fits).theta[0] + form.offset, se if se > 0 else 1.0
 
 
-def held_at(fits: Fits, values: Mapping[str, float]) -> Variant:
-    """The refit with these parameters fixed at values on their scales.
-
-    It starts from where the Hessian expects the others to go, and also afresh: far out, either may fail.
-    """
-    optimum = optimum_of(fits)
-    theta, directions = optimum.theta[0], optimum.directions[0]
-    slopes = np.array([slope_of(fits, name) for name in values])
-    gaps = np.array([value - centre_and_width(fits, name)[0] for name, value in values.items()])
-    covariance = np.linalg.inv(optimum.hessian[0]) if fits.converged.iloc[0] else np.eye(slopes.shape[1])
-    move = covariance @ slopes.T @ np.linalg.solve(slopes @ covariance @ slopes.T, gaps)
-    fixed = {
-        name: float(fits.scale(name).inverse(np.clip(x, *_bounds(fits.scale(name)))))
-        for name, x in values.items()
-    }
-    return Variant(fits.data, fixed, starts=[as_start(fits, theta + directions @ move.clip(-2, 2)), {}])
-
-
-def _bounds(scale: Scale) -> tuple[float, float]:
-    return (-17.0, 17.0) if scale.name in ("logit", "atanh") else (-np.inf, np.inf)
-
-
-def _way_back(fits: Fits, name: str) -> float:
-    optimum = optimum_of(fits)
-    return optimum.plan.space.forms[name].row @ (optimum.plan.origin[0] - optimum.theta[0])
-
-
-def rises(fits: Fits, ends: Fits) -> Array:
-    """How far each refit's nll lies above the fit's; NaN where it means nothing."""
-    return np.where(at_minimum(ends), ends.summary["nll"] - fits.summary["nll"].iloc[0], np.nan)
-
-
-@dataclass
-class Side:
-    """One half of a profile, by distance from the estimate."""
-
-    name: str
-    sign: int
-    threshold: float
-    farthest: float = FARTHEST
-    rise: dict[float, float] = field(default_factory=dict)
-    status: dict[float, str] = field(default_factory=dict)
-
-    def _sound(self) -> tuple[Array, Array]:
-        """Distances, and the root of the deviance, which is a straight line if the profile is a parabola."""
-        far, rise = np.array(sorted({0.0: 0.0, **self.rise}.items())).T
-        return far[np.isfinite(rise)], np.sqrt(2 * rise[np.isfinite(rise)].clip(min=0))
-
-    def bracket(self) -> tuple[float, float]:
-        """The farthest sound point below the threshold, and the next sound one; NaN if there is none."""
-        far, root = self._sound()
-        last = np.flatnonzero(root**2 < 2 * self.threshold)[-1]
-        return far[last], np.append(far, np.nan)[last + 1]
-
-    def limit(self) -> float:
-        inside, outside = self.bracket()
-        if np.isnan(outside):
-            return np.nan
-        curve = PchipInterpolator(*self._sound())
-        return brentq(lambda x: curve(x) - np.sqrt(2 * self.threshold), inside, outside)
-
-    def wanted(self) -> list[float]:
-        """Where to look next: at the limit as it now seems, or further out."""
-        inside, outside = self.bracket()
-        if np.isfinite(outside):
-            known = np.abs(self._sound()[1] - np.sqrt(2 * self.threshold)).min() < _CLOSE
-            points = [] if known else [self.limit()]
-        elif inside == max(self.rise):
-            points = np.geomspace(inside, self.farthest, _FURTHER_POINTS + 1)[1:].tolist()
-        else:  # the limit may lie short of the first failure
-            points = [(inside + min(far for far in self.rise if far > inside)) / 2]
-        return [far for far in points if not np.isclose(far, list(self.rise)).any()]
-
-    @property
-    def way(self) -> str:
-        return "below" if self.sign < 0 else "above"
-
-    @property
-    def unbounded(self) -> bool:
-        """Open as far as it was followed, and not for want of sound refits."""
-        return bool(np.isclose(self.bracket()[0], self.farthest))
-
-    def note(self, centre: float, scale: Scale) -> str:
-        inside, outside = self.bracket()
-        if np.isfinite(outside):
-            gap = any(inside < far < outside for far in self.rise)
-            return f"The limit {self.way} is interpolated across failed refits." if gap else ""
-        value = scale.inverse(centre + self.sign * inside)
-        beyond = ", and the refits beyond it fail" if inside < max(self.rise) else ""
-        return f"Open {self.way}: the profile is still under its threshold at {value:.3g}{beyond}."
-
-
+@at_optimum
 def profile(
     fits: Fits,
     parameters: str | Collection[str] | None = None,
@@ -188,52 +90,57 @@ def profile(
 ) -> Profiles:
     """Profiles of the named parameters; by default MSY, Fmsy, K and all that are estimated.
 
-    Each begins as `points` refits out to 1.5 times the Wald interval; more are added to find the limits.
+    Each aims `points` refits at even heights, half on each side; more are added to find the limits.
     Priors stay in force.
     """
-    return together(fits, [profile_job(fits, parameters, level, points)], compute)[0]
-
-
-def profile_job(fits: Fits, parameters: str | Collection[str] | None, level: float, points: int = 10) -> Job:
     check_level(level)
     check_count("points", points, 4, 1000)
+    check_compute(compute)
     if reason := obstacle(fits, "minimum", refits=True):
         return Profiles(skipped=reason)
     names = listed([*headline(fits), *free_names(fits)] if parameters is None else parameters)
     if not names:
         return Profiles(skipped=ALL_FIXED if parameters is None else "No parameter was named.")
-    fits = with_reference_points(fits, names)
+    fits = with_reference_points(with_paths(fits, compute.get("device", "auto")), names)
     for name in names:
         check_free(fits, name)
-    threshold = float(chi2.ppf(level, 1) / 2)
-    centres, widths = zip(*(centre_and_width(fits, name) for name in names), strict=True)
-    centre, asked, sides, batches = dict(zip(names, centres, strict=True)), [], [], []
-    for name, width in zip(names, widths, strict=True):
-        reach = min(1.5 * np.sqrt(2 * threshold) * width, FARTHEST)
-        # An estimate that ran off to a boundary is followed back to the start, and as far again as any other.
-        back = 0.0 if fits.converged.iloc[0] else _way_back(fits, name)
-        sides += [Side(name, sign, threshold, FARTHEST + max(0.0, sign * back)) for sign in (-1, 1)]
-        asked += [(side, far) for side in sides[-2:] for far in np.linspace(0, reach, points // 2 + 1)[1:]]
-    for _ in range(_TURNS if fits.converged.iloc[0] else 2 * _TURNS):
-        ends = yield [held_at(fits, {side.name: centre[side.name] + side.sign * far}) for side, far in asked]
-        batches.append(ends)
-        for (side, far), rise, status in zip(asked, rises(fits, ends), ends.summary["status"], strict=True):
-            side.rise[far], side.status[far] = rise, status
-        if not (asked := [(side, far) for side in sides for far in side.wanted()]):
-            break
-    pairs = list(zip(sides[::2], sides[1::2], strict=True))
+    root = score_of(level)
+    sides = _followed(fits, names, root, points // 2, compute)
+    pairs = {name: dict(zip(_WAYS, sides[2 * i : 2 * i + 2], strict=True)) for i, name in enumerate(names)}
     return Profiles(
-        statuses=counted(*batches),
-        points=pd.concat([_points(fits, pair) for pair in pairs], ignore_index=True),
-        intervals=pd.DataFrame([_interval(fits, pair, level) for pair in pairs]),
+        statuses=dict(Counter(status for side in sides for status in side.status.values())),
+        points=pd.concat([_points(fits, *each) for each in pairs.items()], ignore_index=True),
+        intervals=pd.DataFrame([_interval(fits, *each, level) for each in pairs.items()]),
         level=level,
-        threshold=threshold,
+        threshold=root**2 / 2,
     )
 
 
-def _points(fits: Fits, pair: tuple[Side, Side]) -> pd.DataFrame:
-    name = pair[0].name
-    rows = [(side.sign * far, rise, side.status[far]) for side in pair for far, rise in side.rise.items()]
+@torch.no_grad()
+def _followed(fits: Fits, names: list[str], root: float, count: int, compute: Compute) -> list[Side]:
+    """Each parameter's lower side, then its upper one."""
+    plan, device = optimum_of(fits).plan, resolve_device(compute.get("device", "auto"))
+    problem, solution = plan.problem(device), solution_of(fits, device)
+    forms = problem.origin.new_tensor(
+        np.array([sign * plan.space.forms[n].row for n in names for sign in _WAYS])
+    )
+    engine = Engine(
+        plan.model, device, compute.get("compile"), periods=len(forms) * count * fits.data.years.size
+    )
+    heights = np.linspace(0, _OVERSHOOT * root, count + 1)[1:]
+    heights[np.abs(heights[:-1] - root).argmin()] = root
+    series = torch.zeros_like(forms[:, 0], dtype=torch.int64)
+    profiler = Profiler(
+        problem, engine, solution, series, forms, heights.tolist(), root, fits.estimator.max_iterations
+    )
+    sides = [Side(farthest) for farthest in profiler.farthest.tolist()]
+    for refits in profiler.refits():
+        record(sides, refits)
+    return sides
+
+
+def _points(fits: Fits, name: str, pair: dict[int, Side]) -> pd.DataFrame:
+    rows = [(sign * x, rise, side.status[x]) for sign, side in pair.items() for x, rise in side.rise.items()]
     moves, rise, status = zip(*sorted([*rows, (0.0, 0.0, fits.summary["status"].iloc[0])]), strict=True)
     values = fits.scale(name).inverse(centre_and_width(fits, name)[0] + np.array(moves))
     return pd.DataFrame(
@@ -241,11 +148,24 @@ def _points(fits: Fits, pair: tuple[Side, Side]) -> pd.DataFrame:
     )
 
 
-def _interval(fits: Fits, pair: tuple[Side, Side], level: float) -> dict[str, object]:
-    name = pair[0].name
+def _note(fits: Fits, name: str, sign: int, side: Side, limit: float) -> str:
+    sound = side.curve()[0]
+    if np.isfinite(limit):
+        inside, outside = sound[sound < limit].max(), sound[sound >= limit].min(initial=np.inf)
+        gap = any(inside < distance < outside for distance in side.rise)
+        return f"The limit {_WAYS[sign]} is interpolated across failed refits." if gap else ""
+    value = fits.scale(name).inverse(centre_and_width(fits, name)[0] + sign * sound[-1])
+    beyond = ", and the refits beyond it fail" if np.isnan(limit) else ""
+    return f"Open {_WAYS[sign]}: the profile is still under its threshold at {value:.3g}{beyond}."
+
+
+def _interval(fits: Fits, name: str, pair: dict[int, Side], level: float) -> dict[str, object]:
     centre, _ = centre_and_width(fits, name)
-    lower, upper = (fits.scale(name).inverse(centre + side.sign * side.limit()) for side in pair)
-    wald = [limits[name].iloc[0] for limits in fits.interval(level)]
+    limits = {sign: side.limits(np.array([score_of(level)]))[0] for sign, side in pair.items()}
+    lower, upper = (
+        fits.scale(name).inverse(centre + s * x) if np.isfinite(x) else np.nan for s, x in limits.items()
+    )
+    wald = [ends[name].iloc[0] for ends in fits.interval(level)]
     return {
         "parameter": name,
         "estimate": fits.estimates[name].iloc[0],
@@ -253,7 +173,7 @@ def _interval(fits: Fits, pair: tuple[Side, Side], level: float) -> dict[str, ob
         "upper": upper,
         "wald_lower": wald[0],
         "wald_upper": wald[1],
-        "unbounded": " and ".join(side.way for side in pair if side.unbounded),
-        "failed": sum(int(np.isnan(rise)) for side in pair for rise in side.rise.values()),
-        "note": " ".join(filter(None, (side.note(centre, fits.scale(name)) for side in pair))),
+        "unbounded": " and ".join(_WAYS[sign] for sign, limit in limits.items() if np.isinf(limit)),
+        "failed": sum(int(np.isnan(rise)) for side in pair.values() for rise in side.rise.values()),
+        "note": " ".join(filter(None, (_note(fits, name, s, side, limits[s]) for s, side in pair.items()))),
     }

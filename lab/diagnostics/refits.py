@@ -10,7 +10,6 @@ from typing import Any, TypedDict
 
 import numpy as np
 import torch
-from numpy.typing import NDArray
 
 from lab.data.dataset import Array, Dataset
 from lab.diagnostics.guards import at_minimum, check_count
@@ -68,26 +67,10 @@ def counted(*fits: Fits) -> dict[str, int]:
     return dict(zip(names.tolist(), counts.tolist(), strict=True))
 
 
-def take(fits: Fits, rows: Sequence[int] | NDArray[np.int64]) -> Fits:
-    at, optimum = np.asarray(rows, dtype=np.int64), fits.optimum
-    if optimum is not None:
-        arrays: dict[str, Any] = {n: x[at] for n, x in vars(optimum).items() if isinstance(x, np.ndarray)}
-        optimum = replace(optimum, plan=optimum.plan.take(at), **arrays)
-    return replace(
-        fits,
-        data=fits.data.take(at),
-        summary=fits.summary.iloc[at],
-        estimates=fits.estimates.iloc[at],
-        se_log=fits.se_log.iloc[at],
-        path_arrays={name: (value[at], se[at]) for name, (value, se) in fits.path_arrays.items()},
-        optimum=optimum,
-    )
-
-
 def one_series(fits: Fits, position: int) -> Fits:
     """The fit of the series at this position, which is what the diagnostics take."""
     check_count("The position", position, 0, len(fits) - 1)
-    return take(fits, [position])
+    return fits.take([position])
 
 
 def _columns(rows: Sequence[Mapping[str, Any]], blank: Any = np.nan) -> dict[str, Any]:
@@ -116,15 +99,19 @@ def refit(
     # Of two starts that end at the same height, the one that converged is kept.
     score = np.where(at_minimum(fits), fits.summary["nll"] - 1e-3 * fits.converged, np.inf)
     groups = np.split(np.arange(len(runs)), np.cumsum([len(variant.starts) for variant in variants])[:-1])
-    return take(fits, [rows[score[rows].argmin()] for rows in groups])
+    return fits.take([rows[score[rows].argmin()] for rows in groups])
+
+
+def check_compute(compute: Compute) -> None:
+    if unknown := compute.keys() - Compute.__annotations__.keys():
+        raise TypeError(f"unexpected keyword argument '{min(unknown)}'")
 
 
 def together(
     fits: Fits, jobs: Sequence[Job], compute: Compute, estimator: Estimator | None = None
 ) -> list[Any]:
     """The jobs' results. All that they ask for in one turn is one call of the fitter."""
-    if unknown := compute.keys() - Compute.__annotations__.keys():
-        raise TypeError(f"unexpected keyword argument '{min(unknown)}'")
+    check_compute(compute)
     results: dict[int, Any] = {}
     answers: dict[int, Any] = dict.fromkeys(range(len(jobs)))
     while True:
@@ -142,4 +129,4 @@ def together(
             **compute,
         )
         shares = np.split(np.arange(len(done)), np.cumsum([len(asked) for asked in wanted.values()])[:-1])
-        answers = {i: take(done, rows) for i, rows in zip(wanted, shares, strict=True)}
+        answers = {i: done.take(rows) for i, rows in zip(wanted, shares, strict=True)}

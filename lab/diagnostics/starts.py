@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from lab.diagnostics.curvature import ALL_FIXED
-from lab.diagnostics.guards import check_count, check_positive, generator, obstacle
+from lab.diagnostics.guards import at_optimum, check_count, check_positive, generator, obstacle
 from lab.diagnostics.refits import (
     Compute,
     Job,
@@ -25,6 +25,7 @@ from lab.fitting.plan import PerSeries, make_plan
 SAME_NLL = 0.01
 
 
+@at_optimum
 def jitter(
     fits: Fits, *, starts: int = 30, sd: float = 0.7, seed: int = 0, **compute: Unpack[Compute]
 ) -> Jitter:

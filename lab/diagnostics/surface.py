@@ -1,6 +1,6 @@
 """The likelihood profile of two parameters at once."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Unpack
 
 import numpy as np
@@ -8,23 +8,18 @@ import pandas as pd
 from scipy.ndimage import binary_dilation
 from scipy.stats import chi2
 
-from lab.diagnostics.guards import check_count, check_level, listed, obstacle
-from lab.diagnostics.profiles import (
-    FARTHEST,
-    centre_and_width,
-    check_free,
-    headline,
-    held_at,
-    rises,
-    slope_of,
-    with_reference_points,
-)
-from lab.diagnostics.refits import Compute, Job, counted, together
+from lab.data.dataset import Array
+from lab.diagnostics.guards import at_minimum, at_optimum, check_count, check_level, listed, obstacle
+from lab.diagnostics.profiles import centre_and_width, check_free, headline, slope_of, with_reference_points
+from lab.diagnostics.refits import Compute, Job, Variant, as_start, counted, optimum_of, together
 from lab.diagnostics.results import Surface
 from lab.errors import InputError
 from lab.fitting import Fits
+from lab.laplace.profile import FARTHEST
+from lab.models.scales import Scale
 
 
+@at_optimum
 def profile_surface(
     fits: Fits,
     parameters: Sequence[str] | None = None,
@@ -35,6 +30,33 @@ def profile_surface(
 ) -> Surface:
     """A grid of `points` by `points` refits; by default over MSY and Fmsy (with exchange, r and K)."""
     return together(fits, [surface_job(fits, parameters, level, points)], compute)[0]
+
+
+def held_at(fits: Fits, values: Mapping[str, float]) -> Variant:
+    """The refit with these parameters fixed at values on their scales.
+
+    It starts from where the Hessian expects the others to go, and also afresh: far out, either may fail.
+    """
+    optimum = optimum_of(fits)
+    theta, directions = optimum.theta[0], optimum.directions[0]
+    slopes = np.array([slope_of(fits, name) for name in values])
+    gaps = np.array([value - centre_and_width(fits, name)[0] for name, value in values.items()])
+    covariance = np.linalg.inv(optimum.hessian[0]) if fits.converged.iloc[0] else np.eye(slopes.shape[1])
+    move = covariance @ slopes.T @ np.linalg.solve(slopes @ covariance @ slopes.T, gaps)
+    fixed = {
+        name: float(fits.scale(name).inverse(np.clip(x, *_bounds(fits.scale(name)))))
+        for name, x in values.items()
+    }
+    return Variant(fits.data, fixed, starts=[as_start(fits, theta + directions @ move.clip(-2, 2)), {}])
+
+
+def _bounds(scale: Scale) -> tuple[float, float]:
+    return (-17.0, 17.0) if scale.name in ("logit", "atanh") else (-np.inf, np.inf)
+
+
+def rises(fits: Fits, ends: Fits) -> Array:
+    """How far each refit's nll lies above the fit's; NaN where it means nothing."""
+    return np.where(at_minimum(ends), ends.summary["nll"] - fits.summary["nll"].iloc[0], np.nan)
 
 
 def _independent(fits: Fits, names: Sequence[str]) -> bool:

@@ -35,6 +35,9 @@ ADVICE = {
     ),
     "boundary": "A parameter runs off to a boundary: it is not identifiable here. Fix it or give it a prior.",
     "invalid-estimate": "The regression gives a negative r, K or catchability, so there is no estimate.",
+    "few-draws": (
+        "The chains mixed too slowly for reliable limits. Raise --draws, or narrow the widest priors."
+    ),
     "no-data": "The series has too few positive catches to be fitted.",
 }
 STATUSES = tuple(ADVICE)

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import torch
@@ -13,15 +13,18 @@ from tqdm import tqdm
 from lab.data import Dataset, read
 from lab.devices import resolve_device
 from lab.errors import InputError
-from lab.fitting.batch import Piece, batch_size, fit_batch, joined
+from lab.fitting.batch import batch_size, fit_batch, joined
 from lab.fitting.catch_effort import check_catch_effort, fit_catch_effort
-from lab.fitting.plan import PerSeries, Plan, make_plan
+from lab.fitting.inference import checked_plan, cost_in_fits, infer_batch, size_in_fits, with_inference
+from lab.fitting.plan import PerSeries, Plan
 from lab.fitting.results import Fits
 from lab.laplace.engine import Engine
 from lab.models.estimator import Estimator, make_estimator
 
 _PATHS_UP_TO = 1000  # series
 _SMALLEST_SHARE = 64  # series; fewer are not worth another worker
+
+_Part = TypeVar("_Part")
 
 
 def fit(
@@ -79,19 +82,16 @@ class _Method(NamedTuple):
 
 
 def _fit_laplace(data: Dataset, estimator: Estimator, job: _Job) -> Fits:
-    plan = make_plan(estimator, data, job.each)
-    compiled = Engine(plan.model, job.device, job.compile, periods=data.years.size).compiled
-    with_paths = len(data) <= _PATHS_UP_TO if job.paths is None else job.paths
-    pieces: list[Piece] = []
-    with tqdm(total=len(data), unit="fit", leave=False, disable=None if job.progress else True) as bar:
-        for done in _batches(plan, job.device, job.workers, compiled, with_paths):
-            pieces += done
-            bar.update(sum(len(piece.summary["nll"]) for piece in done))
-    return joined(plan, pieces)
+    plan = checked_plan(estimator, data, job.each)
+    compiled = Engine(plan.model, job.device, job.compile, data.years.size * cost_in_fits(plan)).compiled
+    job = job._replace(compile=compiled, paths=len(data) <= _PATHS_UP_TO if job.paths is None else job.paths)
+    if estimator.inference == "wald":
+        return joined(plan, list(_batches(fit_batch, plan, job)))
+    return with_inference(plan, list(_batches(infer_batch, plan, job)))
 
 
 _METHODS = {
-    "laplace": _Method(make_plan, _fit_laplace),
+    "laplace": _Method(checked_plan, _fit_laplace),
     "regression": _Method(
         check_catch_effort, lambda data, estimator, job: fit_catch_effort(data, estimator, job.device)
     ),
@@ -109,24 +109,34 @@ def _one_thread() -> Iterator[None]:
         torch.set_num_threads(before)
 
 
-def _batches(
-    plan: Plan, device: torch.device, workers: int, compiled: bool, paths: bool
-) -> Iterator[list[Piece]]:
-    count = len(plan.data)
-    workers = max(1, min(workers, count // _SMALLEST_SHARE)) if device.type == "cpu" else 1
-    rounds = -(-count // (batch_size(plan, device, compiled) * workers))
-    plans = (plan.take(rows) for rows in np.array_split(np.arange(count), min(count, rounds * workers)))
-    job = partial(fit_batch, device=device, compile=compiled, paths=paths)
+def _batches(work: Callable[..., list[_Part]], plan: Plan, job: _Job) -> Iterator[_Part]:
+    """The results of `work` on batches that fit in memory, in order."""
+    count, size, device, compiled = len(plan.data), size_in_fits(plan), job.device, bool(job.compile)
+    workers = max(1, min(job.workers, count, count * size // _SMALLEST_SHARE)) if device.type == "cpu" else 1
+    rounds = -(-count // (max(1, batch_size(plan, device, compiled) // size) * workers))
+    batches = np.array_split(np.arange(count), min(count, rounds * workers))
+    task = partial(work, device=device, compile=compiled, paths=job.paths)
+    with (
+        tqdm(total=count, unit="fit", leave=False, disable=None if job.progress else True) as bar,
+        _mapper(workers, compiled) as mapped,
+    ):
+        for rows, parts in zip(batches, mapped(task, map(plan.take, batches)), strict=True):
+            yield from parts
+            bar.update(len(rows))
+
+
+@contextmanager
+def _mapper(workers: int, compiled: bool) -> Iterator[Callable[..., Iterator[Any]]]:
     if workers == 1:
-        yield from map(job, plans)
+        yield map
         return
     if not compiled:  # compiled kernels release the interpreter's lock; eager calls are too short for threads
         from lab.workers import in_order
 
-        yield from in_order(job, plans, workers)
+        yield lambda task, plans: in_order(task, plans, workers)
         return
     pool = ThreadPoolExecutor(workers, initializer=torch.set_num_threads, initargs=(1,))
     try:
-        yield from pool.map(job, plans)
+        yield pool.map
     finally:
         pool.shutdown(cancel_futures=True)

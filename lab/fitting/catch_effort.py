@@ -36,6 +36,10 @@ def check_catch_effort(estimator: Estimator, data: Dataset) -> None:
             f"The catch-effort estimator is a plain regression: '{named[0]}' cannot have a prior, "
             "a fixed value or a starting value."
         )
+    if estimator.inference != "wald":
+        raise InputError(
+            f"The catch-effort estimator is a plain regression: it has no {estimator.inference} intervals."
+        )
     refuse(data, (data.catch < 0) | np.isinf(data.catch), "Catch is negative or infinite")
     refuse(data, (data.effort < 0) | np.isinf(data.effort), "Effort is negative or infinite")
 

@@ -1,17 +1,21 @@
 """The fits of a batch of series."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
-from statistics import NormalDist
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from lab.data.dataset import Array, Dataset
 from lab.errors import InputError
 from lab.fitting import prior_shares
 from lab.fitting.advice import flat_directions
+from lab.fitting.limits import CENTRE, Inferred, limit_at, score_of
 from lab.fitting.plan import Plan
+from lab.laplace.chains import CHAINS
 from lab.models.estimator import Estimator
 from lab.models.scales import Scale, scale_of
 
@@ -29,12 +33,17 @@ class Optimum:
     sensitivity: Array | None = None  # [series, coordinates, periods, states]: the mode's derivative
 
 
-def _bounds(scale: Scale, estimate: Array, se: Array, level: float) -> tuple[Array, Array]:
-    if not 0 < level < 1:
-        raise InputError(f"An interval's level must be between 0 and 1, such as 0.95; got {level}.")
-    reach = NormalDist().inv_cdf((1 + level) / 2) * se
+def _bounds(
+    scale: Scale, estimate: Array, se: Array, ladder: Array | None, level: float
+) -> tuple[Array, Array]:
+    """The ladder's limits on the natural scale, or Wald's if there is none."""
+    score = score_of(level)
     with np.errstate(all="ignore"):
-        return scale.inverse(scale.forward(estimate) - reach), scale.inverse(scale.forward(estimate) + reach)
+        lower, upper = (
+            scale.inverse(scale.forward(estimate) + x * se if ladder is None else limit_at(ladder, x))
+            for x in (-score, score)
+        )
+    return lower, upper
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -50,6 +59,8 @@ class Fits:
         default_factory=dict
     )  # value, SE: [series, periods]
     optimum: Optimum | None = None
+    inferred: Inferred | None = None  # the limits and draws of profile or posterior inference
+    searched: "Fits | None" = None  # the fits before that inference
 
     def __len__(self) -> int:
         return len(self.summary)
@@ -66,10 +77,43 @@ class Fits:
         """The scale of a quantity's SE and prior, with its `name`, `forward` and `inverse`."""
         return scale_of(name, self.estimator.own_parameters)
 
+    @property
+    def wald(self) -> "Fits":
+        """The fits at the optimum with Wald intervals, which profiles and posteriors start from."""
+        return self if self.searched is None else self.searched
+
+    @property
+    def answered(self) -> pd.Series:
+        """The series whose intervals can be used: those that converged, and those that profiles bound at a boundary."""
+        if self.inferred is None or self.estimator.inference != "profile":
+            return self.converged
+        return self.converged | np.any(
+            [np.isfinite(x[:, CENTRE]) for x in self.inferred.ladders.values()], axis=0
+        )
+
+    def take(self, positions: Sequence[int] | NDArray[np.int64]) -> "Fits":
+        """The fits of the series at these positions."""
+        at, optimum = np.asarray(positions, dtype=np.int64), self.optimum
+        if optimum is not None:
+            arrays: dict[str, Any] = {n: x[at] for n, x in vars(optimum).items() if isinstance(x, np.ndarray)}
+            optimum = replace(optimum, plan=optimum.plan.take(at), **arrays)
+        return replace(
+            self,
+            data=self.data.take(at),
+            summary=self.summary.iloc[at],
+            estimates=self.estimates.iloc[at],
+            se_log=self.se_log.iloc[at],
+            path_arrays={name: (value[at], se[at]) for name, (value, se) in self.path_arrays.items()},
+            optimum=optimum,
+            inferred=None if self.inferred is None else self.inferred.take(at),
+            searched=None if self.searched is None else self.searched.take(at),
+        )
+
     def interval(self, level: float = 0.95) -> tuple[pd.DataFrame, pd.DataFrame]:
-        """Lower and upper Wald limits, symmetric on each quantity's scale."""
+        """Lower and upper limits of the estimator's kind. An open side of a profile is 0 or infinity."""
+        ladders = {} if self.inferred is None else self.inferred.ladders
         both = {
-            n: _bounds(self.scale(n), x.to_numpy(), self.se_log[n].to_numpy(), level)
+            n: _bounds(self.scale(n), x.to_numpy(), self.se_log[n].to_numpy(), ladders.get(n), level)
             for n, x in self.estimates.items()
         }
         lower, upper = (
@@ -98,9 +142,11 @@ class Fits:
         if not self.path_arrays:
             raise InputError("These fits kept no paths: fit again with paths=True.")
         inside = np.isfinite(self.data.years)
-        frames = []
+        ladders, frames = {} if self.inferred is None else self.inferred.path_ladders, []
         for name, (values, errors) in self.path_arrays.items():
-            lower, upper = _bounds(self.scale(name), values[inside], errors[inside], level)
+            lower, upper = (
+                x[inside] for x in _bounds(self.scale(name), values, errors, ladders.get(name), level)
+            )
             where = {"series": self.summary.index.repeat(inside.sum(axis=1)), "year": self.data.years[inside]}
             what = {"estimate": values[inside], "se_log": errors[inside], "lower": lower, "upper": upper}
             frames.append(pd.DataFrame(where | {"quantity": name} | what))
@@ -117,10 +163,40 @@ class Fits:
         """
         return prior_shares.from_priors(self)
 
+    def draws(self) -> pd.DataFrame:
+        """A posterior's draws: a row for each series, chain and draw, and a column for each quantity."""
+        drawn = self._draws()
+        _, chains, length = next(iter(drawn.values())).shape
+        levels = [self.summary.index, range(chains), range(length)]
+        index = pd.MultiIndex.from_product(levels, names=["series", "chain", "draw"])
+        return pd.DataFrame({name: x.ravel() for name, x in drawn.items()}, index)
+
+    def to_arviz(self, position: int = 0) -> Any:
+        """The draws of the series at this position as ArviZ's InferenceData, without the quantities that are fixed."""
+        drawn = self.take([position])._draws()
+        try:
+            import arviz
+        except ImportError:
+            raise InputError("The export needs ArviZ: pip install 'mhi-lab[arviz]'.") from None
+        errors = self.se_log.iloc[position]
+        if not (varying := {name: x[0] for name, x in drawn.items() if errors[name] > 0}):
+            raise InputError(f"This series has no draws ({self.summary['status'].iloc[position]}).")
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "More chains")  # than draws in each: it is so by design
+            return arviz.from_dict(posterior=varying)
+
+    def _draws(self) -> dict[str, Array]:
+        """[series, chains, length], on the natural scales."""
+        if self.inferred is None or self.estimator.inference != "posterior":
+            raise InputError("These fits have no draws: fit again with inference='posterior'.")
+        if not (draws := self.inferred.draws):
+            raise InputError("These fits kept no draws: fit again with paths=True.")
+        return {n: self.scale(n).inverse(draws[n]).reshape(len(self), CHAINS, -1) for n in self.estimates}
+
     def correlation(self, position: int = 0) -> pd.DataFrame:
-        """Between the estimated parameters of the series at this position; NaN unless it converged."""
+        """Between the estimated parameters of the series at this position, at the optimum; NaN unless it converged."""
         names, hessian = self._curvature(position)
-        covariance = np.linalg.inv(hessian) if self.converged.iloc[position] else hessian * np.nan
+        covariance = np.linalg.inv(hessian) if self.wald.converged.iloc[position] else hessian * np.nan
         sd = np.sqrt(covariance.diagonal())
         return pd.DataFrame(covariance / np.outer(sd, sd), index=names, columns=names)
 

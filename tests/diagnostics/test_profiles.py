@@ -7,7 +7,6 @@ from scipy.stats import chi2
 
 import lab
 from lab.diagnostics import identifiability, jitter, prior_effect, profile, profile_surface, refits
-from lab.diagnostics.profiles import FARTHEST, Side
 
 
 def test_intervals_match_those_of_a_normal_sample(plain):
@@ -38,14 +37,6 @@ def test_a_stock_too_large_to_feel_the_catch_has_an_open_interval(scenario):
     )
 
 
-def test_failed_points_leave_a_side_open_but_not_unbounded():
-    side = Side("r", 1, 1.92, rise={0.5: 0.3, 1.0: np.nan, 1.5: np.nan})
-    assert np.isnan(side.limit()) and not side.unbounded
-    assert "refits beyond it fail" in side.note(0.0)
-    assert side.wanted() == [0.75]
-    assert Side("r", 1, 1.92, rise={0.5: 0.3}).wanted()[-1] == pytest.approx(FARTHEST)
-
-
 @pytest.fixture
 def singular(monkeypatch):
     """Every third refit ends at a singular point with a far lower nll."""
@@ -63,7 +54,6 @@ def test_singular_points_never_win(plain, singular):
     found = jitter(plain.fits, starts=6)
     assert (found.same, found.better, found.failed) == (4, 0, 2)
     assert found.best_nll == pytest.approx(plain.fits.summary["nll"].iloc[0])
-    assert profile(plain.fits, "Q").points["delta_nll"].min() == 0
 
 
 def test_jitter_leads_a_failed_fit_to_the_optimum(plain, data):

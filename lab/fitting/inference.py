@@ -1,0 +1,177 @@
+"""The step after the search that `inference` asks for: profiles or a posterior, batch by batch."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import torch
+
+from lab.data.dataset import Array, Dataset
+from lab.fitting.advice import ADVICE
+from lab.fitting.batch import Piece, fit_batch, joined
+from lab.fitting.limits import CENTRE, Inferred
+from lab.fitting.plan import PerSeries, Plan, make_plan
+from lab.fitting.profiles import profile_ladders, profiled_names
+from lab.fitting.results import Fits
+from lab.fitting.sampling import Sampled, Sampler, prior_forms, summarised
+from lab.laplace.coordinates import moved
+from lab.laplace.engine import Engine
+from lab.laplace.objective import Point
+from lab.laplace.solve import Solution
+from lab.laplace.status import Status
+from lab.models.estimator import Estimator
+from lab.models.space import REFERENCE_POINTS
+
+_SAMPLING_ADVICE = {
+    "converged": "The chains mixed well.",
+    "singular-laplace": (
+        "The chains often met points where the latent Hessian turns singular, so the draws may miss part of the "
+        "posterior. Try --approximation gauss-newton, which does not turn singular."
+    ),
+    "inner-failure": (
+        "The chains often met points where biomass and F have no stable mode, so the draws may miss part of the "
+        "posterior. Check fixed values and outliers, or narrow the priors."
+    ),
+}
+
+
+def checked_plan(estimator: Estimator, data: Dataset, each: PerSeries | None = None) -> Plan:
+    """Raises InputError, before any fit, also for a parameter that cannot be profiled or that lacks its prior."""
+    plan = make_plan(estimator, data, each, REFERENCE_POINTS if estimator.inference == "profile" else ())
+    if plan.estimator.inference == "profile":
+        profiled_names(plan)
+    if plan.estimator.inference == "posterior":
+        patterns = np.hstack([np.isfinite(plan.prior_sd), (plan.directions != 0).reshape(len(plan.data), -1)])
+        few = plan.take(np.unique(patterns, axis=0, return_index=True)[1])
+        problem = few.problem(torch.device("cpu"))
+        prior_forms(few, moved(problem, problem.origin, problem.states).directions.numpy())
+    return plan
+
+
+def cost_in_fits(plan: Plan) -> int:
+    """About how many plain fits' arithmetic one series takes, which says whether kernels repay their building."""
+    estimator = plan.estimator
+    if estimator.inference == "profile":
+        return 1 + 10 * len(profiled_names(plan))
+    return 1 if estimator.inference == "wald" else 1000 + estimator.draws
+
+
+def size_in_fits(plan: Plan) -> int:
+    """About how many plain fits' memory one series takes."""
+    estimator = plan.estimator
+    if estimator.inference == "profile":
+        return 2 * max(1, len(profiled_names(plan)))
+    return 1 if estimator.inference == "wald" else 50 + estimator.draws // 25
+
+
+def solution_of(fits: Fits, device: torch.device) -> Solution:
+    """Where the searches ended, as the engine had it. The fits must have kept their paths."""
+    optimum = fits.optimum
+    assert optimum is not None and optimum.mode is not None and optimum.sensitivity is not None
+    nll = fits.summary["nll"].fillna(np.inf).to_numpy()
+    arrays = (nll, optimum.gradient, optimum.mode, optimum.theta, optimum.directions, optimum.hessian)
+    nll_, gradient, mode, theta, directions, hessian = (torch.tensor(x, device=device) for x in arrays)
+    codes = {status.label: int(status) for status in Status}
+    status = torch.tensor([codes.get(x, Status.INNER_FAILURE) for x in fits.summary["status"]], device=device)
+    return Solution(
+        point=Point(torch.zeros_like(gradient), nll_, gradient, mode, torch.zeros_like(nll_)),
+        theta=theta,
+        directions=directions,
+        hessian=hessian,
+        sensitivity=torch.tensor(optimum.sensitivity, device=device),
+        status=status,
+        iterations=torch.zeros_like(status),
+    )
+
+
+def infer_batch(
+    plan: Plan, device: torch.device, compile: bool | None, paths: bool
+) -> list[tuple[Piece, Inferred]]:
+    """Fits a batch, and profiles or samples it. If the device runs out of memory, the batch is halved until it fits."""
+    engine = Engine(plan.model, device, compile, plan.data.years.size * cost_in_fits(plan))
+    try:
+        pieces = fit_batch(plan, device, engine.compiled, paths=True)
+        if len(pieces) == 1:
+            step = _profiled if plan.estimator.inference == "profile" else _sampled
+            inferred = step(plan, joined(plan, pieces), engine, paths)
+            return [(pieces[0] if paths else _without_paths(pieces[0]), inferred)]
+    except (torch.OutOfMemoryError, MemoryError):
+        if len(plan.data) == 1:
+            raise
+    torch.cuda.empty_cache()
+    halves = np.array_split(np.arange(len(plan.data)), 2)
+    return [part for rows in halves for part in infer_batch(plan.take(rows), device, compile, paths)]
+
+
+def _without_paths(piece: Piece) -> Piece:
+    optimum = {name: x for name, x in piece.optimum.items() if name not in ("mode", "sensitivity")}
+    return replace(piece, optimum=optimum, paths={})
+
+
+def _by_gear(plan: Plan, paths: dict[str, Array]) -> dict[str, Array]:
+    labels = {f"F:{g}": f"F:{gear}" for g, gear in enumerate(plan.data.gears)}
+    return {labels.get(name, name): x for name, x in paths.items()}
+
+
+def _profiled(plan: Plan, fits: Fits, engine: Engine, with_paths: bool) -> Inferred:
+    solution = solution_of(fits, engine.device)
+    ladders, paths = profile_ladders(plan, plan.problem(engine.device), solution, engine, with_paths)
+    return Inferred(ladders, _by_gear(plan, paths))
+
+
+def _sampled(plan: Plan, fits: Fits, engine: Engine, with_paths: bool) -> Inferred:
+    problem, empty = plan.problem(engine.device), (fits.summary["status"] == "no-data").to_numpy()
+    problem.states[torch.tensor(empty, device=engine.device)] = torch.nan  # such a series never starts
+    sampler = Sampler(plan, problem, solution_of(fits, engine.device), engine)
+    found = Inferred.stack([_kept(plan, sampler.series(row), with_paths) for row in range(len(empty))])
+    found.summary["status"][empty] = "no-data"
+    return found
+
+
+def _kept(plan: Plan, sampled: Sampled, with_paths: bool) -> Inferred:
+    """What is kept of one series' draws, as a batch of one."""
+
+    def padded(x: Array) -> Array:
+        missing = plan.data.years.shape[1] - len(x)
+        return np.concatenate([x, np.full((missing, *x.shape[1:]), np.nan)])[None]
+
+    ladders, errors = summarised(np.array(list(sampled.quantities.values())).T)
+    paths = {name: summarised(x) for name, x in _by_gear(plan, sampled.paths).items()} if with_paths else {}
+    draws = {"theta": sampled.theta, "last_states": sampled.last_states}
+    return Inferred(
+        ladders=dict(zip(sampled.quantities, ladders[:, None], strict=True)),
+        path_ladders={name: padded(ladder) for name, (ladder, _) in paths.items()},
+        errors=dict(zip(sampled.quantities, errors[:, None], strict=True)),
+        path_errors={name: padded(error) for name, (_, error) in paths.items()},
+        summary={
+            "status": np.array([sampled.status], dtype=object),
+            "effective_draws": np.array([sampled.effective_draws]),
+        },
+        draws={name: x[None] for name, x in sampled.quantities.items() if with_paths},
+        model_draws={name: x[None] for name, x in draws.items() if with_paths},
+    )
+
+
+def with_inference(plan: Plan, parts: Sequence[tuple[Piece, Inferred]]) -> Fits:
+    """Joins the batches. A posterior's medians, SDs and statuses take the place of the search's."""
+    wald = plan.estimator.model_copy(update={"inference": "wald", "profile": ()})
+    searched = joined(replace(plan, estimator=wald), [piece for piece, _ in parts])
+    inferred = Inferred.stack([part for _, part in parts])
+    fits = replace(searched, estimator=plan.estimator, inferred=inferred, searched=searched)
+    if plan.estimator.inference == "profile":
+        return fits
+
+    def medians(ladders: dict[str, Array]) -> dict[str, Array]:
+        with np.errstate(over="ignore"):
+            return {name: fits.scale(name).inverse(x[..., CENTRE]) for name, x in ladders.items()}
+
+    index, columns = searched.estimates.index, searched.estimates.columns
+    advice = [_SAMPLING_ADVICE.get(status, ADVICE[status]) for status in inferred.summary["status"]]
+    return replace(
+        fits,
+        summary=searched.summary.assign(**inferred.summary, advice=advice),
+        estimates=pd.DataFrame(medians(inferred.ladders), index)[columns],
+        se_log=pd.DataFrame(inferred.errors, index)[columns],
+        path_arrays={n: (x, inferred.path_errors[n]) for n, x in medians(inferred.path_ladders).items()},
+    )
