@@ -85,8 +85,9 @@ def _measured(
     """By (is a path, name): [series, (value, SE), periods or 1]. Flat directions have a large, finite variance."""
     bounded = replace(
         solution,
-        hessian=torch.linalg.inv(floored_covariance(solution.hessian)),
+        hessian=torch.linalg.inv(floored_covariance(solution)),
         status=torch.full_like(solution.status, Status.CONVERGED),
+        zero_sds=None,
     )
     both = Uncertainty(plan, problem, bounded, engine).measure(with_paths)
     return {
@@ -131,25 +132,25 @@ def _swept(side: Side, seen: dict[float, Array]) -> Array:
 def _chosen(plan: Plan, solution: Solution, slopes: Array) -> tuple[list[tuple[int, int]], dict[int, int]]:
     """The (series, form) to profile, by position, and the pair along which each series' other quantities are swept.
 
-    That is its first, or the first along a flat direction. Parameters that ran off are profiled too, but for the Qs,
+    That is its first, or the first but an SD along a flat direction. Parameters that ran off are profiled too, but for the Qs,
     which only follow K.
     """
     names, asked = list(plan.space.forms), profiled_names(plan)
     variance = np.einsum(
-        "sfi,sij,sfj->sf", slopes, floored_covariance(solution.hessian).cpu().numpy(), slopes
+        "sfi,sij,sfj->sf", slopes, floored_covariance(solution).cpu().numpy(), slopes
     )
-    converged = (solution.status == Status.CONVERGED).cpu().numpy()
+    is_sd = np.char.startswith(names, "sigma")
     pairs: list[tuple[int, int]] = []
     leads: dict[int, int] = {}
     for series in np.flatnonzero(at_minimum(solution).cpu().numpy()).tolist():
-        loose = (variance[series] > LOOSE) & ~converged[series]
+        loose = variance[series] > LOOSE
         extra = [x for x in plan.coordinates[series] if x and not x.startswith("Q") and loose[names.index(x)]]
         own: list[int] = []
         for form in map(names.index, [*asked, *extra]):
             if slopes[series, form].any() and not any(_same(plan, names[form], names[x]) for x in own):
                 own.append(form)
         if own:
-            leads[series] = len(pairs) + int(loose[own].argmax())
+            leads[series] = len(pairs) + int((loose & ~is_sd)[own].argmax())
         pairs += [(series, form) for form in own]
     return pairs, leads
 

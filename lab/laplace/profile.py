@@ -64,8 +64,11 @@ def at_minimum(solution: Solution) -> Tensor:
     return (status == Status.CONVERGED) | (flat & level)
 
 
-def floored_covariance(hessian: Tensor) -> Tensor:
-    """The inverse, with every flat direction given a large but finite variance."""
+def floored_covariance(solution: Solution) -> Tensor:
+    """The Hessian's inverse, with a large but finite variance for each flat direction and each SD at zero."""
+    hessian = solution.hessian
+    if solution.zero_sds is not None:
+        hessian = hessian - torch.diag_embed(solution.zero_sds.to(hessian))
     values, vectors = torch.linalg.eigh(hessian.nan_to_num(0.0, 0.0, 0.0))
     return (vectors / values.abs().clamp(min=FLAT)[:, None]) @ vectors.mT
 
@@ -114,7 +117,7 @@ class Profiler:
         theta, mode = optima.theta[series], optima.point.mode[series]
         directions = optima.directions[series]
         slopes = (forms[:, :, None] * directions).sum(1)
-        pull = (floored_covariance(optima.hessian)[series] * slopes[:, None]).sum(2)
+        pull = (floored_covariance(optima)[series] * slopes[:, None]).sum(2)
         variance = (pull * slopes).sum(1)
         velocity = pull / variance[:, None]
         self._nll, self._centre = optima.point.nll[series], (forms * theta).sum(1)
@@ -122,7 +125,7 @@ class Profiler:
 
         # An estimate that ran off is followed back to its start and as far again as any other, but hardly further out.
         back = (forms * (problem.origin[series] - theta)).sum(1).nan_to_num(0.0)
-        ran_off = (optima.status[series] != Status.CONVERGED) & (variance > LOOSE)
+        ran_off = variance > LOOSE
         self.farthest = (FARTHEST + torch.where(ran_off, back, back.clamp(min=0))).clamp(min=1.0)
         zero = torch.zeros_like(variance)
         self._front = _Front(
