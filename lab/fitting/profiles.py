@@ -132,13 +132,11 @@ def _swept(side: Side, seen: dict[float, Array]) -> Array:
 def _chosen(plan: Plan, solution: Solution, slopes: Array) -> tuple[list[tuple[int, int]], dict[int, int]]:
     """The (series, form) to profile, by position, and the pair along which each series' other quantities are swept.
 
-    That is its first, or the first but an SD along a flat direction. Parameters that ran off are profiled too, but for the Qs,
-    which only follow K.
+    That is the first along a flat direction that is no SD, or else its first. Parameters that ran off are profiled
+    too, but for the Qs, which only follow K.
     """
     names, asked = list(plan.space.forms), profiled_names(plan)
-    variance = np.einsum(
-        "sfi,sij,sfj->sf", slopes, floored_covariance(solution).cpu().numpy(), slopes
-    )
+    variance = np.einsum("sfi,sij,sfj->sf", slopes, floored_covariance(solution).cpu().numpy(), slopes)
     is_sd = np.char.startswith(names, "sigma")
     pairs: list[tuple[int, int]] = []
     leads: dict[int, int] = {}

@@ -161,7 +161,7 @@ class Fits:
 
         Above a half, an answer owes more to them than to the data. The two ratios need the fits' paths.
         """
-        return prior_shares.from_priors(self)
+        return prior_shares.from_priors(self.wald)
 
     def draws(self) -> pd.DataFrame:
         """A posterior's draws: a row for each series, chain and draw, and a column for each quantity."""

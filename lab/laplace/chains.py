@@ -160,13 +160,13 @@ class _Sampler:
             stride[i][:, used[:, None], used] = steps * np.linalg.cholesky(tuning.covariance)
             tosses[i] = random.random(CHAINS)
         owners = rows // CHAINS
-        pushes = (self._tensor(x).flatten(0, 1) for x in (momentum, stride))
         launch = Launch(
-            owners,
-            self.point.take(rows),
-            *pushes,
-            self._plane[owners, :-1],
-            self._tensor(powers.repeat(CHAINS)),
+            owners=owners,
+            point=self.point.take(rows),
+            momentum=self._tensor(momentum).flatten(0, 1),
+            stride=self._tensor(stride).flatten(0, 1),
+            sensitivity=self._plane[owners, :-1],
+            power=self._tensor(powers.repeat(CHAINS)),
         )
         ends, chance = trajectories(self._objective, launch, leapfrogs)
         accepted = (self._tensor(tosses).flatten() < chance).nonzero()[:, 0]

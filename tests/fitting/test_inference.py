@@ -20,7 +20,9 @@ POSTERIOR = {"preset": "standard", "inference": "posterior", "draws": 1000}
 
 @pytest.fixture(scope="module")
 def scenario():
-    return lab.Scenario(years=24, parameters=TRUTH, fishing={"history": {"line": [0.04, 0.3, 0.4, 0.1, 0.15]}})
+    return lab.Scenario(
+        years=24, parameters=TRUTH, fishing={"history": {"line": [0.04, 0.3, 0.4, 0.1, 0.15]}}
+    )
 
 
 @pytest.fixture(scope="module")
@@ -176,7 +178,9 @@ def test_what_cannot_be_profiled_is_refused(data, name, message):
 def test_arviz_reads_the_draws_and_agrees_on_their_worth(posterior, monkeypatch):
     arviz = pytest.importorskip("arviz")
     found = posterior.to_arviz(1)
-    assert float(found.posterior["msy"].median()) == pytest.approx(posterior.estimates["msy"].iloc[1], rel=1e-4)
+    assert float(found.posterior["msy"].median()) == pytest.approx(
+        posterior.estimates["msy"].iloc[1], rel=1e-4
+    )
     fewest = float(arviz.ess(found).to_array().min())
     assert posterior.summary["effective_draws"].iloc[1] == pytest.approx(fewest, rel=0.15)
     monkeypatch.setitem(sys.modules, "arviz", None)

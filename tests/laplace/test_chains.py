@@ -82,14 +82,18 @@ def test_a_held_form_stays_put_while_the_ties_hold():
     start = problem(0, [[1, 0, 0]], cubic())
     fixed = held(moved(start, tensor([[0.2, 0.5, 0]]), start.states), tensor([[0, 0, 1]]), tensor([2.0]))
     assert fixed.used.sum() == 1
-    a, b, c = fixed.place(torch.zeros(5, dtype=torch.int64), torch.linspace(-1, 1, 10).double().view(5, 2))[0].T
+    a, b, c = fixed.place(torch.zeros(5, dtype=torch.int64), torch.linspace(-1, 1, 10).double().view(5, 2))[
+        0
+    ].T
     assert c.tolist() == pytest.approx([2] * 5) == (a + b + b**3).tolist()
     assert a.std() > 0.1
 
 
 def test_drawn_paths_have_the_covariance_of_a_random_walk():
     start = problem(0, [[1, 0, 0]])
-    moves = departures(ENGINE, start.origin, start.states, start.data, torch.eye(3).double()[:, :, None])[:, :, 0]
+    moves = departures(ENGINE, start.origin, start.states, start.data, torch.eye(3).double()[:, :, None])[
+        :, :, 0
+    ]
     np.testing.assert_allclose(moves.T @ moves, np.minimum.outer([1, 2, 3], [1, 2, 3]), atol=1e-12)
 
 
@@ -98,7 +102,9 @@ def test_a_mixture_draws_from_its_own_density():
     roots = np.tril(random.normal(size=(2, 3, 3)), -1) + np.eye(3)
     mixture = Mixture(np.array([0.3, 0.7]), random.normal(size=(2, 3)), roots)
     points = mixture.draw(random, 40_000)
-    parts = [stats.multivariate_t(x, root @ root.T, df=9.5) for x, root in zip(mixture.centres, roots, strict=True)]
+    parts = [
+        stats.multivariate_t(x, root @ root.T, df=9.5) for x, root in zip(mixture.centres, roots, strict=True)
+    ]
     density = 0.3 * parts[0].pdf(points) + 0.7 * parts[1].pdf(points)
     np.testing.assert_allclose(mixture.log_density(products(points)), np.log(density), atol=1e-9)
     assert (parts[0].pdf(points) / density).mean() == pytest.approx(1, abs=0.02)
