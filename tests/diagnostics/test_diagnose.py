@@ -48,7 +48,7 @@ def test_slow_set_shares_its_first_batch(plain, monkeypatch):
         refits, "fit", lambda data, *a, **k: sizes.append(len(data)) or lab.fit(data, *a, **k)
     )
     found = diagnose(plain.fits, slow=True, replicates=9)
-    assert sizes[0] == 2 * 2 * 10 + 30 + 2 * 5 + 9  # two profiles and the peels from two starts each
+    assert sizes[0] == 30 + 2 * 5 + 9  # jittered starts, the peels from two starts each, and the self-test
     assert found.self_test.refits == 9 and len(found.index_test.simulated) == 18
     assert found.priors.skipped and found.surface.skipped
     assert "skipped" not in results(found)[["Self-test", "Index information"]].tolist()
