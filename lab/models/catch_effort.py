@@ -29,11 +29,27 @@ class Regression:
     singular: Tensor
 
 
+def _qr(x: Tensor) -> tuple[Tensor, Tensor]:
+    """By Gram-Schmidt, for all series at once: on a GPU `linalg.qr` takes one matrix at a time.
+
+    Each column is cleared of those before it twice, which keeps Q orthogonal however collinear they are.
+    """
+    q, r = torch.zeros_like(x), x.new_zeros(len(x), x.shape[2], x.shape[2])
+    for j, column in enumerate(x.unbind(2)):
+        for _ in range(2):
+            along = (q * column[..., None]).sum(dim=1)
+            column = column - (q * along[:, None]).sum(dim=2)
+            r[..., j] += along
+        r[:, j, j] = torch.linalg.vector_norm(column, dim=1)
+        q[..., j] = column / r[:, j, j, None].clamp(min=1e-300)
+    return q, r
+
+
 def regress(x: Tensor, y: Tensor, used: Tensor) -> Regression:
     x, y = torch.where(used[..., None], x, 0.0), torch.where(used, y, 0.0)
     # Columns of unit length, so that the units of effort cannot pass for collinearity.
     lengths = torch.linalg.vector_norm(x, dim=1).clamp(min=1e-300)
-    q, r = torch.linalg.qr(x / lengths[:, None])
+    q, r = _qr(x / lengths[:, None])
     singular = ~(r.diagonal(dim1=1, dim2=2).abs() > _COLLINEAR).all(dim=1)
     unit = torch.eye(x.shape[2], dtype=x.dtype, device=x.device)
     r = torch.where(singular[:, None, None], unit, r)

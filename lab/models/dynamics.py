@@ -9,7 +9,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from lab.laplace.kernels.curves import Curve
+from lab.laplace.kernels.smooth import SmoothAtZero
+
+Curve = SmoothAtZero  # the name that it was first released under
 
 
 def _cosh_root(z: Tensor) -> Tensor:
@@ -22,10 +24,10 @@ def _sinhc_root(z: Tensor) -> Tensor:
     return (rise - 1 / rise) / (2 * torch.sqrt(z))
 
 
-exprel = Curve(lambda x: (torch.exp(x) - 1) / x, tuple(1 / factorial(k + 1) for k in range(10)), 0.1)
-log1prel = Curve(lambda x: torch.log(1 + x) / x, tuple((-1) ** k / (k + 1) for k in range(18)), 0.1)
-cosh_root = Curve(_cosh_root, tuple(1 / factorial(2 * k) for k in range(8)), 0.25)
-sinhc_root = Curve(_sinhc_root, tuple(1 / factorial(2 * k + 1) for k in range(8)), 0.25)
+exprel = SmoothAtZero(lambda x: (torch.exp(x) - 1) / x, tuple(1 / factorial(k + 1) for k in range(10)), 0.1)
+log1prel = SmoothAtZero(lambda x: torch.log(1 + x) / x, tuple((-1) ** k / (k + 1) for k in range(18)), 0.1)
+cosh_root = SmoothAtZero(_cosh_root, tuple(1 / factorial(2 * k) for k in range(8)), 0.25)
+sinhc_root = SmoothAtZero(_sinhc_root, tuple(1 / factorial(2 * k + 1) for k in range(8)), 0.25)
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
 _QUADRATURE = list(zip(((_NODES + 1) / 2).tolist(), (_WEIGHTS / 2).tolist(), strict=True))

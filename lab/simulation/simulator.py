@@ -55,7 +55,9 @@ def simulate(
         raise InputError(f"The seed must be a whole number, not {seed!r}.")
     size = (scenario.periods + scenario.age_classes) * (len(scenario.gears) + 3)
     numbers = _numbers(replicates, MAX_VALUES // size)
-    streams = Streams(int(seed), numbers, scenario.periods, resolve_device(device))
+    streams = Streams(
+        int(seed), numbers, scenario.periods, resolve_device(device, len(numbers) * scenario.periods)
+    )
     values = true_parameters(scenario, parameters or {}, streams)
     with torch.inference_mode():
         stepper = stepper_of(scenario, values, streams)

@@ -6,9 +6,8 @@ from pathlib import Path
 from time import perf_counter
 from typing import Any
 
-from lab.devices import resolve_device
 from lab.study.executors import work
-from lab.study.runner import check_workers, opening_manifest, units
+from lab.study.runner import check_workers, device_for, opening_manifest, units
 from lab.study.store import Store
 from lab.study.work import Job, Unit
 from lab.user_code import running
@@ -52,7 +51,7 @@ def _seconds_a_fit(unit: Unit[Any], device: str) -> float:
 def estimate(job: Job[Any], out: str | Path | None, *, device: str, workers: int) -> Cost:
     """Times real units, spread evenly over the fits that are left, since hard cells take longer."""
     check_workers(workers)
-    device = str(resolve_device(device))
+    device = device_for(job, device)
     store = None if out is None else Store(out)
     manifest = opening_manifest(store, job, device)
     arms, sizes, total = set(), {}, 0

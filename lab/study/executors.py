@@ -1,14 +1,16 @@
 """Doing units of work on this machine: in this process, or in workers."""
 
+import os
 import threading
 from collections.abc import Generator, Iterable
 from functools import partial
+from itertools import cycle, islice
 from typing import Any
 
 import pandas as pd
 import torch
 
-from lab.devices import resolve_device
+from lab.devices import CARD_WORKERS, cards, resolve_device
 from lab.study.work import Unit
 from lab.user_code import pinned
 from lab.versions import versions
@@ -32,7 +34,7 @@ def work(unit: Unit[Any], device: str) -> Answer:
         threads = torch.get_num_threads()
         torch.set_num_threads(1)
         try:
-            return compute(unit, device), versions()
+            return compute(unit, str(resolve_device(device))), versions()
         finally:
             torch.set_num_threads(threads)
 
@@ -41,11 +43,18 @@ def _devices(device: str, workers: int) -> list[str]:
     """With several GPUs and none named, workers are dealt out among them."""
     resolved = resolve_device(device)
     if resolved.type == "cuda" and resolved.index is None:
-        return [f"cuda:{number % torch.cuda.device_count()}" for number in range(workers)]
+        return [f"cuda:{card}" for card in islice(cycle(cards()), workers)]
     return [str(resolved)] * workers
+
+
+def _work_beside_others(unit: Unit[Any], device: str, sharing: int) -> Answer:
+    """In a worker process, one of so many on its device. A user may know of more, and have said so."""
+    os.environ.setdefault(CARD_WORKERS, str(sharing))
+    return work(unit, device)
 
 
 def on_this_machine(units: Iterable[Unit[Any]], device: str, workers: int) -> Done:
     if workers == 1:
         return ((unit, work(unit, device)) for unit in units)
-    return as_finished([partial(work, device=name) for name in _devices(device, workers)], units)
+    names = _devices(device, workers)
+    return as_finished([partial(_work_beside_others, device=x, sharing=names.count(x)) for x in names], units)

@@ -4,13 +4,14 @@ import shutil
 import sys
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager
+from itertools import accumulate
 from pathlib import Path
 from typing import Any, TypeVar
 
 from pydantic import BaseModel
 from tqdm import tqdm
 
-from lab.devices import resolve_device
+from lab.devices import SMALL_JOB_PERIODS, resolve_device
 from lab.errors import InputError
 from lab.study.cluster import connected, on_cluster
 from lab.study.executors import on_this_machine
@@ -21,6 +22,7 @@ from lab.study.work import Job, Manifest, Unit
 from lab.user_code import pinned, resolve, running, searching, source_hash
 
 Result = TypeVar("Result")
+_SMALL_JOB = SMALL_JOB_PERIODS // 60  # fits of series of a usual length
 _BAR = "{percentage:3.0f}%|{bar}| {n_fmt}/{total_fmt}{unit}, {rate_noinv_fmt}{postfix}, {remaining} left"
 
 
@@ -29,6 +31,15 @@ def check_workers(workers: int, scheduler: str | None = None) -> None:
         raise InputError(f"The number of workers must be a whole number from 1 up, not {workers!r}.")
     if scheduler is not None and workers != 1:
         raise InputError("Give either a number of local workers or a scheduler, not both.")
+
+
+def device_for(job: Job[Any], device: str, here: bool = True) -> str:
+    """`auto` is the CPU for a small job. Else a cluster's workers choose: this machine may lack their devices."""
+    if device == "auto":
+        units = job.units(job.stored()["replicates"], _SMALL_JOB, True)
+        if all(count < _SMALL_JOB for count in accumulate(map(len, units))):
+            return "cpu"
+    return str(resolve_device(device)) if here else device
 
 
 def hashes(code: Mapping[str, Any]) -> dict[str, str]:
@@ -149,8 +160,7 @@ def run(
 ) -> Result:
     """Do the units that the folder `out` lacks, and let the job summarise them."""
     check_workers(workers, scheduler)
-    if scheduler is None:  # a cluster's workers have their own devices, which this machine may lack
-        device = str(resolve_device(device))
+    device = device_for(job, device, here=scheduler is None)
     store = Store(out)
     with ExitStack() as stack:
         client = None if scheduler is None else stack.enter_context(connected(scheduler))

@@ -28,8 +28,10 @@ def test_a_batch_halves_when_memory_runs_out(monkeypatch, series, prior):
 
     def small_device(problem, *args):
         sizes.append(len(problem.data))
+        if len(problem.data) > 3:
+            raise torch.OutOfMemoryError  # as a GPU does
         if len(problem.data) > 2:
-            raise torch.OutOfMemoryError
+            torch.empty(2**59)  # the CPU's allocator raises a plain RuntimeError
         return solve(problem, *args)
 
     monkeypatch.setattr(batch, "solve", small_device)

@@ -100,6 +100,7 @@ def emulating(folder):
 def emulated_gpu(compiler, tmp_path_factory, monkeypatch):
     """Engines on the CPU use the GPU's kernels and launcher. Gives the stand-in for the driver."""
     monkeypatch.setattr(engine, "backend_for", lambda device: Emulated())
+    note_once.cache_clear()
     engine._library.cache_clear()
     with emulating(tmp_path_factory.mktemp("driver")) as driver:
         yield driver

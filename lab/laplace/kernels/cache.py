@@ -111,6 +111,12 @@ class Cache:
     def _index(self, recipe: str, compiler: str) -> str:
         return f"{_digest(_GENERATOR, self.backend.target(), recipe)}-{compiler}.json"
 
+    def forget_failures(self) -> None:
+        """Lets every build that failed be tried again."""
+        for path in self.folder.glob("*.failed"):
+            with suppress(OSError):
+                path.unlink()
+
     def find(self, recipe: str) -> Entry | None:
         """The recipe's kernel, if it is built. A machine without a compiler takes any compiler's checked one."""
         try:

@@ -9,7 +9,7 @@ TILE = 32  # series that share a block of scratch on a GPU: one warp, whose thre
 
 @dataclass(frozen=True, eq=False)
 class Dialect:
-    """The header defines `vec`, `mask`, `int64`, LANES, INF, NOT_A_NUMBER, `all`, `pick`, `load` and `save`."""
+    """The header defines `vec`, `mask`, `int64`, LANES, INF, NOT_A_NUMBER, `splat`, `pick`, `load` and `save`."""
 
     header: str
     forms: dict[Op, str]

@@ -15,7 +15,7 @@ typedef unsigned long long bits __attribute__((vector_size(8 * LANES)));
 #define INF __builtin_inf()
 #define NOT_A_NUMBER __builtin_nan("")
 
-INLINE vec all(double x) { return x - (vec){}; }
+INLINE vec splat(double x) { return x - (vec){}; }
 INLINE vec pick(mask m, vec x, vec y) { return (vec)((m & (mask)x) | (~m & (mask)y)); }
 
 static const double LN2_HIGH = 0x1.62e42feep-1, LN2_LOW = 0x1.a39ef35793c76p-33;
@@ -37,18 +37,18 @@ INLINE vec small_expm1(vec r) {
 static vec vexp(vec x) {
   vec shifted = x * 0x1.71547652b82fep0 + ROUND, k = shifted - ROUND;
   vec y = (1 + small_expm1(x - k * LN2_HIGH - k * LN2_LOW)) * (vec)(((bits)shifted + 1023) << 52);
-  return pick((mask)(x > 709), all(INF), pick((mask)(x < -708), all(0), y));
+  return pick((mask)(x > 709), splat(INF), pick((mask)(x < -708), splat(0), y));
 }
 
 // x = 2^k m with m within a factor sqrt 2 of 1, then log m = 2 atanh((m - 1)/(m + 1)) by its series.
 static vec vlog(vec x) {
   bits power = ((bits)x + (0x3ff0000000000000ULL - 0x3fe6a09e667f3bcdULL)) >> 52;
-  vec k = (vec)(power + (bits)all(ROUND)) - (ROUND + 1023), m = (vec)((bits)x - ((power - 1023) << 52));
+  vec k = (vec)(power + (bits)splat(ROUND)) - (ROUND + 1023), m = (vec)((bits)x - ((power - 1023) << 52));
   vec s = (m - 1) / (m + 1), z = s * s, z2 = z * z, z4 = z2 * z2;
   vec low = (2. / 3 + z * (2. / 5)) + z2 * (2. / 7 + z * (2. / 9));
   vec middle = (2. / 11 + z * (2. / 13)) + z2 * (2. / 15 + z * (2. / 17));
   vec y = k * LN2_HIGH + (2 * s + (s * z * (low + z4 * (middle + z4 * (2. / 19))) + k * LN2_LOW));
-  y = pick((mask)(x < 0x1p-1022), pick((mask)(x < 0), all(NOT_A_NUMBER), all(-INF)), y);
+  y = pick((mask)(x < 0x1p-1022), pick((mask)(x < 0), splat(NOT_A_NUMBER), splat(-INF)), y);
   return pick((mask)(x < INF), y, x);
 }
 
@@ -57,7 +57,7 @@ static vec vexpm1(vec x) { return pick((mask)(vabs(x) < 0.34), small_expm1(x), v
 // The second term puts back what rounding took from 1 + x.
 static vec vlog1p(vec x) {
   vec u = 1 + x;
-  return vlog(u) + pick((mask)(u > 0) & (mask)(u < INF), (x - (u - 1)) / u, all(0));
+  return vlog(u) + pick((mask)(u > 0) & (mask)(u < INF), (x - (u - 1)) / u, splat(0));
 }
 
 static vec vtanh(vec x) {
@@ -70,8 +70,8 @@ static vec vpow(vec x, vec y) {
   vec size = vexp(y * vlog(vabs(x))), n = vabs(y), shifted = n + 0x1p52;
   mask huge = (mask)(n >= 0x1p52), whole = huge | (mask)(shifted - 0x1p52 == n);
   mask odd = whole & ~huge & -((mask)shifted & 1), negative = (mask)(x < 0);
-  size = pick((mask)(y == 0) | (mask)(x == 1) | ((mask)(x == -1) & whole), all(1), size);
-  return pick(negative & ~whole & (mask)(x > -INF), all(NOT_A_NUMBER), pick(negative & odd, -size, size));
+  size = pick((mask)(y == 0) | (mask)(x == 1) | ((mask)(x == -1) & whole), splat(1), size);
+  return pick(negative & ~whole & (mask)(x > -INF), splat(NOT_A_NUMBER), pick(negative & odd, -size, size));
 }
 
 INLINE vec vsqrt(vec x) {

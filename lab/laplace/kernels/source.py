@@ -50,7 +50,7 @@ class _Printer:
     def expression(self, y: Node, names: dict[Node, str]) -> str:
         match y.op:
             case Op.CONSTANT:
-                return f"all({_NOT_FINITE.get(repr(y.detail), y.detail)})"
+                return f"splat({_NOT_FINITE.get(repr(y.detail), y.detail)})"
             case Op.PARAMETER:
                 return self.at("constants", y.detail)
             case Op.CELL:
@@ -123,7 +123,7 @@ class _Printer:
             lines.append(f"{{ static const int cell[] = {{{', '.join(map(str, output.cells))}}};")
             if output.summed:
                 lines += [
-                    f"for (int j = 0; j < {width}; j++) {{ vec sum = all(0);",
+                    f"for (int j = 0; j < {width}; j++) {{ vec sum = splat(0);",
                     f"{_FORWARD} sum += {value};",
                     f"save(out{i} + j, sum, rows, {width}); }} }}",
                 ]
@@ -153,7 +153,7 @@ def source(program: Program, dialect: Dialect) -> tuple[str, Layout]:
     declared |= {f"out{i}": "double *" for i in range(len(program.outputs))} | {"scratch": "vec *"}
     parameters = ", ".join(kind + name for name, kind in declared.items())
     cells = f"vec *cells = scratch + {count + layout.kept + size} * STRIDE;"
-    spare_rows = f"cells[(j - {size}) * STRIDE] = cells[(periods * {size} + j) * STRIDE] = all(0);"
+    spare_rows = f"cells[(j - {size}) * STRIDE] = cells[(periods * {size} + j) * STRIDE] = splat(0);"
     printer.define(
         "clear", "int64 periods, vec *scratch", [cells, f"for (int64 j = 0; j < {size}; j++) {spare_rows}"]
     )

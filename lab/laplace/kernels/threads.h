@@ -7,7 +7,7 @@ typedef long long int64;
 #define INF __longlong_as_double(0x7ff0000000000000LL)
 #define NOT_A_NUMBER __longlong_as_double(0x7ff8000000000000LL)
 
-INLINE vec all(double x) { return x; }
+INLINE vec splat(double x) { return x; }
 INLINE vec pick(mask m, vec x, vec y) { return m ? x : y; }
 
 // Copies between a row of `width` doubles and the thread's column of its tile.
