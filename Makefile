@@ -43,6 +43,9 @@ ifeq ($(TORCH),cpu)
 	$(PIP) --no-deps --index-url $(TORCH_INDEX) torch
 endif
 	$(INSTALL) .
+	@if $(BIN)/python -c "import sys, torch; sys.exit(not torch.version.cuda)"; then \
+		$(INSTALL) ".[gpu]" || echo "The extra 'gpu' could not be installed, so a GPU will run no compiled kernels."; \
+	fi
 	@touch $@
 
 .venv/.installed-dev: .venv/.installed

@@ -74,8 +74,19 @@ class Bench:
         return path
 
     def fit(self, path: Path, flags: list[str], workers: int = 1, env: dict[str, str] | None = None) -> Run:
-        words = ["fit", path, *flags, "--json", "--device", "cpu", "--workers", workers]
+        words = ["fit", path, "--json", "--device", "cpu", "--workers", workers, *flags]
         return self.lab(*words, cores=self.cores[:workers], env=env)
+
+    def gpu_ways(self) -> list[tuple[str, list[str]]]:
+        """A title and flags for each way that `lab check` can vouch for on the first usable card, if there is one."""
+        apart = {"LAB_CACHE": str(self.scratch / "check")}  # or compiling could not be timed later
+        found = json.loads(self.lab("check", "--json", "--replicates", 8, env=apart).output)
+        card = next((card for card in found["cards"] if not card["problem"]), {})
+        ways = {True: ("kernels", "--compile"), False: ("eager torch", "--no-compile")}
+        worked = [
+            ways[x["compiled"]] for x in found["trials"] if x["device"] == card.get("device") and x["fits"]
+        ]
+        return [(f"on the {card['name']}, {way}", ["--device", card["device"], flag]) for way, flag in worked]
 
     def tmb(self, path: Path, setting: str, core: int = 0) -> tuple[float, pd.DataFrame]:
         """Seconds a fit, as the script times itself, and its fits."""
@@ -89,7 +100,7 @@ class Bench:
         return float(re.findall(r"seconds per fit: ([\d.]+)", done.output)[0]), fits
 
 
-def speed_row(work: str, ours: Run, tmb_rate: float, target: int) -> dict[str, object]:
+def speed_row(work: str, ours: Run, tmb_rate: float, target: int | None) -> dict[str, object]:
     count = len(json.loads(ours.output))
     rate = count / ours.seconds
     row = {"Work": work, "Series": count, "Fits/s": round(rate), "TMB fits/s": round(tmb_rate, 2)}
@@ -118,7 +129,7 @@ def show(row: dict[str, Any]) -> dict[str, Any]:
 
 def against_tmb(bench: Bench, ours: int, theirs: int) -> tuple[list[Any], list[Any], dict[str, float]]:
     """TMB fits the first of the same series: all of them would take it hours."""
-    speed, convergence, compiling = [], [], {}
+    speed, convergence, compiling, gpu_ways = [], [], {}, bench.gpu_ways()
     for work, scenario, changes, flags, setting, few in [
         ("Index and prior", "mhi", [], PRIOR, "easy", theirs),
         ("Hard: no index, no prior, light fishing", "mhi-light", [], ["--index", "none"], "hard", 2 * theirs),
@@ -144,6 +155,9 @@ def against_tmb(bench: Bench, ours: int, theirs: int) -> tuple[list[Any], list[A
                 pair = list(pool.map(bench.tmb, [first] * 2, [setting] * 2, range(len(bench.cores))))
             both = bench.fit(many, flags, workers=len(bench.cores))
             speed.append(speed_row("The same, two cores each", both, sum(1 / each for each, _ in pair), 30))
+        for title, way in gpu_ways:
+            bench.fit(first, [*flags, *way])  # fills the cache
+            speed.append(speed_row(f"{work}, {title}", bench.fit(many, [*flags, *way]), 1 / seconds, None))
     return speed, convergence, compiling
 
 

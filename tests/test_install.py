@@ -51,3 +51,12 @@ def test_the_cpu_build_of_the_pinned_version_is_installed_first(make, tmp_path):
         server.shutdown()
     assert done.returncode == 0, done.stderr
     assert f"torch-{pinned}+cpu.dist-info" in done.stdout
+
+
+@pytest.mark.parametrize(("cuda", "installs"), [(None, ["."]), ("13.0", [".", ".[gpu]"])])
+def test_the_extra_for_gpus_is_added_to_a_cuda_build(make, tmp_path, cuda, installs):
+    (tmp_path / "torch.py").write_text(f"class version: cuda = {cuda!r}")
+    (tmp_path / ".venv" / "bin").mkdir(parents=True)
+    (tmp_path / ".venv" / "bin" / "python").symlink_to(sys.executable)
+    done = make("--silent", ".venv/.installed", "INSTALL=echo install")
+    assert re.findall(r"^install (.*)", done.stdout, re.MULTILINE) == installs

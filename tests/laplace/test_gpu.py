@@ -4,6 +4,7 @@ import json
 import os
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from pathlib import Path
 from typing import get_args
 
@@ -43,8 +44,11 @@ MODELS = {
 
 
 def plan_of(name, count=1):
+    """But for the default model there is one gear: more add to the compiler's time, and no new equation."""
     scenario = "mhi-exchange" if name.startswith("exchange") else "mhi"
     data = lab.simulate({"base": scenario, "years": 15}, count, seed=1).data
+    if name != "default":
+        data = replace(data, catch=data.catch.sum(axis=2, keepdims=True), gears=("all",))
     return make_plan(lab.Estimator(**MODELS[name]), data)
 
 
@@ -82,7 +86,8 @@ def test_nvrtc_builds_every_operation(nvrtc, tmp_path):
 @pytest.mark.parametrize("name", list(MODELS)[1:])
 def test_nvrtc_builds_every_built_in_model(nvrtc, name):
     kernels = engine.library(plan_of(name).model, gpu.Gpu("sm_80"))
-    for kind in get_args(Kind):
+    # The value and gradient hold every expression of the other kinds, which for this model take 20 s more.
+    for kind in ["marginal"] if name == "exchange" else get_args(Kind):
         assert architecture_of(kernels.entry(kind, build=True).binary) == "sm_80"
 
 
