@@ -9,7 +9,7 @@ import torch
 
 from lab.diagnostics.guards import at_optimum, check_count, check_level, generator, obstacle
 from lab.diagnostics.posterior import Posterior
-from lab.diagnostics.refits import Compute, Job, Variant, counted, together
+from lab.diagnostics.refits import Compute, Job, Variant, counted, run_jobs
 from lab.diagnostics.replicates import simulate_from
 from lab.diagnostics.results import SelfTest
 from lab.fitting import Fits
@@ -27,7 +27,7 @@ def self_test(
     The measures rest on the refits that converge. The others are counted, and never drawn again.
     """
     job = self_test_job(fits, replicates, level, seed, compute.get("device", "auto"))
-    return together(fits, [job], compute)[0]
+    return run_jobs(fits, [job], compute)[0]
 
 
 def self_test_job(fits: Fits, replicates: int, level: float, seed: int, device: str | torch.device) -> Job:

@@ -23,7 +23,7 @@ from lab.diagnostics.guards import (
     listed,
     obstacle,
 )
-from lab.diagnostics.refits import Compute, Job, Variant, as_start, counted, together
+from lab.diagnostics.refits import Compute, Job, Variant, as_start, counted, run_jobs
 from lab.diagnostics.results import IndexTest
 from lab.diagnostics.surrogates import NULLS
 from lab.errors import InputError, suggestion
@@ -108,7 +108,7 @@ def index_test_each(
     for first in range(0, len(fits), size):
         rows = range(first, min(first + size, len(fits)))
         jobs = [_job(fits.take([i]), indices, kinds, replicates, random) for i in rows]
-        results += together(fits, jobs, compute, estimator)
+        results += run_jobs(fits, jobs, compute, estimator)
     return results
 
 

@@ -18,7 +18,7 @@ from lab.diagnostics.posterior import with_paths
 from lab.diagnostics.priors import prior_job
 from lab.diagnostics.profiles import profile
 from lab.diagnostics.projection import project
-from lab.diagnostics.refits import Compute, together
+from lab.diagnostics.refits import Compute, run_jobs
 from lab.diagnostics.results import Diagnosis, IndexTest, Profiles, SelfTest, StockStatus, Surface
 from lab.diagnostics.starts import SAME_NLL, jitter_job
 from lab.diagnostics.status import stock_status
@@ -79,7 +79,7 @@ def diagnose(
     if slow:
         jobs["surface"] = surface_job(optimum, None, level)
         jobs["self_test"] = self_test_job(optimum, replicates, level, seed, device)
-    found |= zip(jobs, together(optimum, list(jobs.values()), compute), strict=True)
+    found |= zip(jobs, run_jobs(optimum, list(jobs.values()), compute), strict=True)
     if slow:  # it has an estimator of its own, so it cannot share the batch
         found["index_test"] = index_test(fits, replicates=replicates, seed=seed, **compute)
     checks = checklist(fits, found)

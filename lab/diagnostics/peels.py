@@ -10,7 +10,7 @@ from lab.data.dataset import Dataset
 from lab.diagnostics.fitted import predictions
 from lab.diagnostics.guards import at_optimum, check_count, obstacle
 from lab.diagnostics.posterior import Posterior, with_paths
-from lab.diagnostics.refits import Compute, Job, Variant, as_start, counted, together
+from lab.diagnostics.refits import Compute, Job, Variant, as_start, counted, run_jobs
 from lab.diagnostics.results import Retrospective
 from lab.fitting import Fits
 
@@ -21,7 +21,7 @@ FEWEST_YEARS = 10  # that a peel must keep
 @at_optimum
 def retrospective(fits: Fits, *, peels: int = 5, **compute: Unpack[Compute]) -> Retrospective:
     """Refits without the last 1 to `peels` calendar years: Mohn's rho, and each index's MASE a year ahead."""
-    return together(fits, [retrospective_job(fits, peels, compute.get("device", "auto"))], compute)[0]
+    return run_jobs(fits, [retrospective_job(fits, peels, compute.get("device", "auto"))], compute)[0]
 
 
 def _calendar(data: Dataset) -> np.ndarray:

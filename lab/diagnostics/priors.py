@@ -8,7 +8,7 @@ import pandas as pd
 
 from lab.diagnostics.guards import at_optimum, check_level, check_positive, obstacle
 from lab.diagnostics.posterior import with_paths
-from lab.diagnostics.refits import Compute, Job, Variant, as_start, counted, optimum_of, together
+from lab.diagnostics.refits import Compute, Job, Variant, as_start, counted, optimum_of, run_jobs
 from lab.diagnostics.results import PriorEffect
 from lab.errors import InputError
 from lab.fitting import Fits
@@ -32,7 +32,7 @@ def prior_effect(
 
     `shifts` move the median by so many prior SDs; `widths` multiply the SD.
     """
-    return together(fits, [prior_job(fits, level, shifts, widths)], compute)[0]
+    return run_jobs(fits, [prior_job(fits, level, shifts, widths)], compute)[0]
 
 
 def prior_job(

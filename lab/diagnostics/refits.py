@@ -107,7 +107,7 @@ def check_compute(compute: Compute) -> None:
         raise TypeError(f"unexpected keyword argument '{min(unknown)}'")
 
 
-def together(
+def run_jobs(
     fits: Fits, jobs: Sequence[Job], compute: Compute, estimator: Estimator | None = None
 ) -> list[Any]:
     """The jobs' results. All that they ask for in one turn is one call of the fitter."""

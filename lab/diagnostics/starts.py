@@ -16,7 +16,7 @@ from lab.diagnostics.refits import (
     counted,
     free_names,
     optimum_of,
-    together,
+    run_jobs,
 )
 from lab.diagnostics.results import Jitter
 from lab.fitting import Fits
@@ -33,7 +33,7 @@ def jitter(
 
     Only a converged end can beat the fit, so a singular Laplace point never does.
     """
-    return together(fits, [jitter_job(fits, starts, sd, seed)], compute)[0]
+    return run_jobs(fits, [jitter_job(fits, starts, sd, seed)], compute)[0]
 
 
 def start_in_r_and_k(fits: Fits, start: Mapping[str, float]) -> dict[str, float]:

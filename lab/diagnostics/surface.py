@@ -11,7 +11,7 @@ from scipy.stats import chi2
 from lab.data.dataset import Array
 from lab.diagnostics.guards import at_minimum, at_optimum, check_count, check_level, listed, obstacle
 from lab.diagnostics.profiles import centre_and_width, check_free, headline, slope_of, with_reference_points
-from lab.diagnostics.refits import Compute, Job, Variant, as_start, counted, optimum_of, together
+from lab.diagnostics.refits import Compute, Job, Variant, as_start, counted, optimum_of, run_jobs
 from lab.diagnostics.results import Surface
 from lab.errors import InputError
 from lab.fitting import Fits
@@ -29,7 +29,7 @@ def profile_surface(
     **compute: Unpack[Compute],
 ) -> Surface:
     """A grid of `points` by `points` refits; by default over MSY and Fmsy (with exchange, r and K)."""
-    return together(fits, [surface_job(fits, parameters, level, points)], compute)[0]
+    return run_jobs(fits, [surface_job(fits, parameters, level, points)], compute)[0]
 
 
 def held_at(fits: Fits, values: Mapping[str, float]) -> Variant:
