@@ -17,6 +17,7 @@ from lab.data.table import Table, is_number
 from lab.data.times import Steps, Times, in_periods, read_times, when
 from lab.errors import InputError
 
+_WHOLE = r"(?:0|-?[1-9][0-9]{0,17})"
 _STRAY_REPEATS = 0.2  # of the rows; more than this is no slip of the pen
 
 
@@ -149,6 +150,8 @@ def calendar(name: str, first: Steps, last: Steps, per_year: int, columns: int) 
 def read_labels(table: Table, heading: str, fold_case: bool = False) -> tuple[Steps, tuple[Any, ...]]:
     """Each row's code, and the labels in order of first appearance: whole numbers if they all are."""
     codes, cells = pd.factorize(table.cells[heading], use_na_sentinel=False)
+    if isinstance(cells.dtype, pd.StringDtype) and not cells.hasnans and cells.str.fullmatch(_WHOLE).all():
+        return codes, tuple(map(int, cells.tolist()))
     labels = [_label(cell) for cell in cells.tolist()]
     if "" in labels:
         problem = f"the cell is empty. Every row needs its label, or else give {names.flags('--ignore', [heading])}."
@@ -156,7 +159,7 @@ def read_labels(table: Table, heading: str, fold_case: bool = False) -> tuple[St
     spelling: dict[str, str] = {}
     labels = [spelling.setdefault(_plain(label, fold_case), label) for label in labels]
     merged, distinct = pd.factorize(np.array(labels, dtype=object))
-    whole = all(re.fullmatch(r"0|-?[1-9][0-9]{0,17}", label) for label in distinct)
+    whole = all(re.fullmatch(_WHOLE, label) for label in distinct)
     return merged[codes], tuple(map(int, distinct) if whole else distinct)
 
 

@@ -42,6 +42,8 @@ def spelt(column: pd.Series, options: Options) -> pd.Series:
 
 def is_words(column: pd.Series, options: Options) -> bool:
     """Whether a column holds text, and nothing that could be a number."""
+    if column.dtype.kind in "fiu":
+        return False
     text = spelt(column, options)
     if text.empty or text.str.match(r"[-+<>~(=$.,\s]*\d|=").any():
         return False
@@ -55,6 +57,8 @@ def decimal_mark(table: Table, headings: Iterable[str], options: Options) -> str
     proofs = {".": 0, ",": 0}
     doubt = None
     for heading in headings:
+        if table.cells[heading].dtype.kind in "fiu":
+            continue
         text = spelt(table.cells[heading], options).str.rstrip("% ")
         point, comma = (text.str.fullmatch(_pattern(mark)) for mark in proofs)
         proofs["."] += int((point & ~comma).sum())

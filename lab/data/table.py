@@ -213,6 +213,8 @@ def _drop_other_rows(table: Table, headings: list[str]) -> None:
     """Leaves out blank rows, comments, repeated headings, a row of units, summaries and footnotes."""
     cells, place = table.cells, headings.index(table.year)
     years = cells[place]
+    if years.dtype.kind in "fiu" and not years.hasnans:
+        return
     words = texts(years)
     doubtful = ~filled(years) | cells.index.isin(words.index[words.str.contains(r"^[^Qq\d]|[a-zA-Z]{3}")])
     if place:

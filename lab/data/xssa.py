@@ -1,7 +1,9 @@
 """Reads the data files of John Sibert's XSSA programs: numbers between spaces, with `#` comments."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -64,14 +66,14 @@ class _Words:
         return np.array(rows)
 
 
-def _lines(lines: list[str]) -> list[tuple[int, list[str]]]:
+def _lines(lines: list[str]) -> Iterator[tuple[int, list[str]]]:
     split = ((number, line.partition("#")[0].rstrip("\x1a").split()) for number, line in enumerate(lines, 1))
-    return [(number, words) for number, words in split if words]
+    return ((number, words) for number, words in split if words)
 
 
 def is_xssa(start: list[str]) -> bool:
     """Whether a file that has these first lines begins with bare numbers, and not with rows of a table."""
-    lines = [words for _, words in _lines(start)][:5]
+    lines = [words for _, words in islice(_lines(start), 5)]
     first = [word for words in lines for word in words][:3]
     if len(first) < 3 or not all(_NUMBER.fullmatch(word) or word == "NA" for word in first):
         return False
@@ -82,7 +84,7 @@ def is_xssa(start: list[str]) -> bool:
 def read_xssa(path: Path, encoding: str, options: Options) -> Dataset:
     indices_only = options.holds == "index"
     check_limit(path.name, path.stat().st_size, _MAX_BYTES, "bytes in an XSSA file")
-    words = _Words(path.name, _lines(path.read_text(encoding).split("\n")), options)
+    words = _Words(path.name, list(_lines(path.read_text(encoding).split("\n"))), options)
     widths = {len(line) for _, line in words.lines}
     multiple, notes = 0.0, []
     if min(widths) > 3 and (len(widths) == 1 or not _has_header(words)):
