@@ -10,7 +10,7 @@ import pandas as pd
 from lab.data import names
 from lab.data.context import meanings
 from lab.data.dataset import Array
-from lab.data.headings import CATCHES, DATES, LABELS, Meaning, declared, is_snapshot
+from lab.data.headings import CATCHES, DATES, LABELS, Meaning, declared, is_spict
 from lab.data.layout import Keys, Layout, lay_out
 from lab.data.numbers import decimal_mark, is_words, numbers
 from lab.data.options import Options
@@ -62,6 +62,11 @@ def read_columns(table: Table, keys: Keys, options: Options) -> tuple[Layout, di
         for h, each in found.items()
         if each.detail in DATES and each.owner in found and not _named(h, options.ignore)
     }
+    if dates and is_spict(table.year, "timeC"):
+        # In fishing years from 1990.5, a survey at 1991.25 comes three quarters of the way through the first.
+        starts = numbers(table, table.year, mark, options)[0] % 1
+        if len(starts := np.unique(starts[~np.isnan(starts)].round(6))) == 1:
+            dates = {h: np.where(years > 1, years - starts[0], years) for h, years in dates.items()}
     own = dict(_own_times(table, found, dates, read))
     if any(each.part and each.kind in ("name", *CATCHES) for each in found.values()) and not keys.parts:
         options = replace(options, per_year=None)  # the rows are years, though the columns be quarters
@@ -143,7 +148,7 @@ def _shares(layout: Layout, heading: str, each: Meaning, dates: Array) -> Array 
     steps, shares = in_periods(np.clip(dates, 0, 10_000), per_year)
     if each.owner not in layout.own_places and np.any(steps[given] != layout.times.steps[given]):
         return None
-    return shares if is_snapshot(heading) or np.any(shares > 0) else np.full(len(dates), np.nan)
+    return shares if is_spict(heading, "timeI") or np.any(shares > 0) else np.full(len(dates), np.nan)
 
 
 def _split(

@@ -8,6 +8,7 @@ from lab.data import names
 from lab.data.headings import CATCHES, DATES, Meaning, declared, meaning
 
 _COMPASS = {"ne", "nw", "sw"}  # beside these, SE is the south-east
+_ALSO_COUNTRIES = ("CHL", "IND", "PSE", "EST", "PER", "TON", "SAU")  # among codes such as JPN
 _ALSO_NAMES = ("se", "bound")  # `SE trawl`, `Lower Bay`
 
 
@@ -20,6 +21,7 @@ def meanings(headings: Sequence[str], indices_only: bool = False) -> dict[str, M
     ]
     codes = [code for code in codes if len(code) < 3 and code.isalpha()]
     fleet_codes = len(codes) > 1 or any(code == "a" or meaning(code).fleet for code in codes)
+    countries = sum(len(h) == 3 and h.isupper() and each.kind == "name" for h, each in found.items()) > 1
     named_catch = any(each.kind in CATCHES[:2] and not each.symbol for each in found.values())
     for at, (heading, each) in enumerate(found.items()):
         # Among `DK` and `NO`, `SE` is Sweden, unless it follows an index. Among `A` and `B`, `C` is a fleet.
@@ -28,8 +30,9 @@ def meanings(headings: Sequence[str], indices_only: bool = False) -> dict[str, M
             and len(names.bare(heading)) in map(len, codes)
             and heading not in ("ct", "bt", "Ct", "Bt")
         )
+        code = code or (countries and heading in _ALSO_COUNTRIES)
         describes = each.detail and (indices_only or (at and found[headings[at - 1]].kind == "index"))
-        if each.kind in DATES:
+        if each.kind in DATES and not (code and at and heading.isupper()):
             found[heading] = Meaning("name", detail=each.kind)
         elif compass and each.detail == "se" and "se" in names.key(heading).split()[-1:] and not each.stem:
             found[heading] = meaning(heading, details=False)

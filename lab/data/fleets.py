@@ -90,7 +90,7 @@ def choose_catch(sheet: Sheet) -> None:
 
 def _sources(sheet: Sheet, name: str) -> list[str]:
     column = sheet.columns[name]
-    return [name] if column.parts is not None or not column.summed else list(column.summed)
+    return [name] if column.parts is not None or column.heading else list(column.summed)
 
 
 def _main_record(sheet: Sheet, group: list[str]) -> str | None:
@@ -192,8 +192,11 @@ def _refuse_rivals(sheet: Sheet, whole: str, others: list[str]) -> None:
         if columns[name].meaning.kind not in ("catch", "total"):
             continue
         if not any(evidence.adds_up(each, sheet.sample(name)) for each in (parts, parts[:1])):
-            problem = f"the catch could be {quoted([whole])}, {quoted([name])} or both."
-            raise sheet.unsure(problem, ("--ignore", [name]), ("--gear", [name]), ("--gear", [whole, name]))
+            both = [whole, name] if columns[name].meaning.kind == "catch" else []
+            problem = (
+                f"the catch could be {quoted([whole])} or {quoted([name])}{', or their sum' * bool(both)}."
+            )
+            raise sheet.unsure(problem, ("--ignore", [name]), ("--gear", [name]), ("--gear", both))
         sheet.give([name], LEFT_OUT, "the total of the landings and the rest")
 
 

@@ -203,10 +203,10 @@ def preference(found: Meaning) -> int:
     return -max((_ORDER.get(word, 0) for word in found.heads), default=0)
 
 
-def is_snapshot(heading: str) -> bool:
-    """Whether a whole number in this column of times is the start of that year, as in SPiCT's `timeI`."""
+def is_spict(heading: str, name: str) -> bool:
+    """Whether this is SPiCT's `timeI` or `timeC`, whose times are exact: 1990 is the start of that year."""
     found = SPICT.search(heading)
-    return found is not None and (found[1] + found[2]).lower() == "timei"
+    return found is not None and (found[1] + found[2]).lower() == name.lower()
 
 
 def year_heading(headings: Iterable[str], chosen: str | None) -> str | None:

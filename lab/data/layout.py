@@ -116,13 +116,9 @@ def _check_repeats(table: Table, keys: Keys, heading: str, cells: Steps, times: 
         for name in keys.others
         if not pd.MultiIndex.from_arrays([cells, table.cells[name]]).has_duplicates
     ]:
-        general = again.mean() > _STRAY_REPEATS
-        if general and not keys.series:
-            advice = f" If '{apart[0]}' names stocks, give {names.flags('--stock', apart[:1])}."
-        if general:
-            advice += (
-                f" If '{apart[0]}' names parts of one stock's catch, call that column 'gear' or sum its rows."
-            )
+        if again.mean() > _STRAY_REPEATS:
+            advice = f" The rows differ in '{apart[0]}'. Keep those that you want, or sum them."
+            advice += f" If it names stocks, give {names.flags('--stock', apart[:1])}." * (not keys.series)
     elif again.mean() > _STRAY_REPEATS:
         advice = " Sum the rows to one for each stock, period and gear."
 
@@ -156,6 +152,14 @@ def read_labels(table: Table, heading: str, fold_case: bool = False) -> tuple[St
     if "" in labels:
         problem = f"the cell is empty. Every row needs its label, or else give {names.flags('--ignore', [heading])}."
         raise InputError(str(table.error(heading, codes == labels.index(""), problem)))
+    if not fold_case and heading != "series" and len({_plain(label, True) for label in labels}) < len(labels):
+        # `Cod` and `cod` are one stock, unless they share a year.
+        folded = pd.factorize(np.array([_plain(label, True) for label in labels]))[0][codes]
+        shared = [
+            pd.MultiIndex.from_arrays([each, table.cells[table.year]]).duplicated().sum()
+            for each in (codes, folded)
+        ]
+        fold_case = shared[0] == shared[1]
     spelling: dict[str, str] = {}
     labels = [spelling.setdefault(_plain(label, fold_case), label) for label in labels]
     merged, distinct = pd.factorize(np.array(labels, dtype=object))

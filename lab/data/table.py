@@ -19,7 +19,7 @@ HEADER_WITHIN = 200  # rows
 _COUNTERS = ("x", "id", "n", "no", "nr", "row", "obs", "index")
 _ROW_NAMES = ("", "x", "row names", "rowname", "rownames")  # what R calls a first column that has no heading
 OVERFLOW = "\0"  # stands for the heading of cells beyond the last heading
-_YEAR = re.compile(r"(1[6-9]|2[01])\d\d([.,]\d*)?")
+_YEAR = re.compile(r"([12])[., '\u00a0\u202f]?([6-90-1]\d\d)([.,]\d*)?")
 _SUMMARY = re.compile(r"(grand )?(totals?|sum|mean|average|median|min(imum)?|max(imum)?)\b")
 
 
@@ -98,33 +98,53 @@ def find_header(rows: Sequence[Sequence[Any]], options: Options) -> int | None:
         elif found is not None and any(re.match(r"Q?\d", text) for text in headings[place : place + 2]):
             break
     if found is None and not options.year:
-        return _over_bare_years(rows)
+        return (_over_bare_years(rows) or [None])[0]
     return found
 
 
-def _over_bare_years(rows: Sequence[Sequence[Any]]) -> int | None:
-    """The position of headings that give no name to a first column of years."""
-    for number, row in enumerate(rows[:HEADER_WITHIN]):
-        below = [line for line in rows[number + 1 : number + 4] if line]
-        if below and all(len(line) > 1 and _YEAR.fullmatch(heading(line[0])) for line in below) and row:
-            headings = [heading(cell) for cell in row]
-            unnamed = names.key(headings[0]) in _ROW_NAMES or len(row) == len(below[0]) - 1
-            if any(headings) and rows[number + 1]:
-                words = any(re.search(r"[^\W\d]", text) for text in headings[-1:] + headings[1:])
-                return number if unnamed and words and not _YEAR.fullmatch(headings[0]) else None
+def _over_bare_years(rows: Sequence[Sequence[Any]]) -> tuple[int, int] | None:
+    """The position of headings that give no name to a column of years, and the place of that column."""
+    lines = {at: [heading(cell) for cell in row[:MAX_COLUMNS]] for at, row in enumerate(rows[:HEADER_WITHIN])}
+    lines = {at: line for at, line in lines.items() if any(line)}
+    order = list(lines)
+    for start in range(1, len(order) - 2):
+        below = [lines[at] for at in order[start : start + 3]]
+        for place in (place for place, cells in enumerate(zip(*below, strict=False)) if _are_years(cells)):
+            # The row just above may hold units.
+            above = max(order[max(start - 2, 0) : start], key=lambda at: sum(map(bool, lines[at])))
+            headings = [""] * (place == 0 and len(lines[above]) == len(below[0]) - 1) + lines[above]
+            if place < len(headings) and names.key(headings[place]) in _ROW_NAMES and len(below[0]) > 1:
+                return (above, place) if any(re.search(r"[^\W\d]", text) for text in headings) else None
     return None
 
 
+def _are_years(cells: Sequence[str]) -> bool:
+    if not all(found := [_YEAR.fullmatch(cell) for cell in cells]):
+        return False
+    return all(abs(step) <= 1 for step in np.diff([int(each[1] + each[2]) for each in found if each]))
+
+
 def turned(rows: Sequence[Sequence[Any]]) -> pd.DataFrame | None:
-    """The cells of a table with its years across the top and a row for each gear, if it is one."""
+    """The cells of a table with its years across the top, and a row for each gear or stock, if it is one."""
     for number, row in enumerate(rows[:HEADER_WITHIN]):
-        across = [heading(cell) for cell in row]
+        across = [re.sub(r"^[X\[](?=\d{4}\]?$)|(?<=\d{4})\]$", "", heading(cell)) for cell in row]
         at = [place for place, text in enumerate(across) if re.fullmatch(r"(1[89]|2[01])\d\d", text)]
-        if len(at) >= 5 and at[0] == 1 and len(at) >= sum(map(bool, across[1:])) - 1:
-            body = [[*line, *[None] * len(row)] for line in rows[number + 1 :] if line and heading(line[0])]
+        if len(at) < 5 or at[0] == 0 or len(at) < sum(map(bool, across[at[0] :])) - 1:
+            continue
+        body = [[*line, *[None] * len(row)] for line in rows[number + 1 :] if line and heading(line[0])]
+        if at[0] == 1 and meaning(across[0]).kind not in ("stock", "species"):
             cells = [[across[place], *(line[place] for line in body)] for place in at]
             headings = ["year", *(line[0] for line in body)]
             return pd.DataFrame(cells, columns=headings, index=[across[place] for place in at], dtype=object)
+        if _are_years([across[place] for place in at]):
+            check_limit("A table with its years across the top", len(body), MAX_COLUMNS - 1, "rows")
+            long = {
+                f"{n} below the years, in {across[place]}": [*line[: at[0]], across[place], line[place]]
+                for n, line in enumerate(body, 1)
+                if any(heading(line[place]) for place in at)
+                for place in at
+            }
+            return pd.DataFrame([*long.values()], [*long], [*across[: at[0]], "year", "value"], dtype=object)
     return None
 
 
@@ -136,8 +156,7 @@ def no_years(name: str, rows: Sequence[Sequence[Any]], options: Options) -> Inpu
         dated = [
             text
             for text, *cells in zip(above, *below, strict=False)
-            if re.search(r"[^\W\d]", text) and all(_YEAR.match(cell) for cell in cells)
-            if 0 <= int(cells[1][:4]) - int(cells[0][:4]) <= 1
+            if re.search(r"[^\W\d]", text) and _are_years([re.sub(r"(?<=\d{4})[-/].*", "", c) for c in cells])
         ]
         if dated:
             advice = f"If '{dated[0]}' holds the years, give {names.flags('--year', dated[:1])}."
@@ -153,11 +172,11 @@ def tidy(name: str, cells: pd.DataFrame, options: Options, delimiter: str | None
     check_limit(name, len(cells), MAX_ROWS, "rows")
     headings = [heading(cell) for cell in cells.columns]
     year = year_heading(headings, options.year)
-    top = cells.head(3).to_numpy(dtype=object).tolist()
-    if year is None and not options.year and headings and _over_bare_years([headings, *top]) == 0:
-        year = headings[0] = "year"
     if year is None:
-        raise no_years(name, [headings, *top], options)
+        top = [headings, *cells.head(20).astype(object).fillna("").to_numpy().tolist()]
+        if options.year or (bare := _over_bare_years(top)) is None or bare[0] > 0:
+            raise no_years(name, top, options)
+        year = headings[bare[1]] = "year"
     table = Table(name, cells.set_axis(range(len(headings)), axis=1), year, delimiter)
     _drop_other_rows(table, headings)
     if table.cells.empty:
@@ -213,10 +232,14 @@ def _drop_other_rows(table: Table, headings: list[str]) -> None:
     """Leaves out blank rows, comments, repeated headings, a row of units, summaries and footnotes."""
     cells, place = table.cells, headings.index(table.year)
     years = cells[place]
-    if years.dtype.kind in "fiu" and not years.hasnans:
+    if years.dtype.kind in "fiu" and not years.hasnans and years.max() < 10_000:
         return
     words = texts(years)
-    doubtful = ~filled(years) | cells.index.isin(words.index[words.str.contains(r"^[^Qq\d]|[a-zA-Z]{3}")])
+    doubtful = ~filled(years) | cells.index.isin(
+        words.index[words.str.contains(r"^[^Qq\d]|[a-zA-Z]{3}|^\d{5}")]
+    )
+    if years.dtype.kind in "fiu":
+        doubtful |= years >= 10_000  # a row of totals may sum the years too
     if place:
         first = texts(cells[0])
         doubtful |= cells.index.isin(first.index[first.str.startswith("#") & ~cells[1].notna()[first.index]])

@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from lab.data.dataset import Array
-from lab.data.headings import is_snapshot
+from lab.data.headings import is_spict
 from lab.data.names import flags
 from lab.data.options import PERIODS_A_YEAR, Options
 from lab.data.table import Table, is_number
@@ -57,7 +57,7 @@ def read_times(
             exact = exact_times(list(distinct))
             shares = np.where(np.isnan(exact), shares, np.clip(exact * per_year - steps, 0, 1))
             times.shares = (
-                shares[codes] if is_snapshot(table.year) or np.any(shares > 3 * _ROUNDING) else None
+                shares[codes] if is_spict(table.year, "timeI") or np.any(shares > 3 * _ROUNDING) else None
             )
     if not sound.all():
         times.steps[~sound[codes]] = -1

@@ -14,7 +14,7 @@ _OTHER = {
         recrutement recrues rekrutierung rekruttering egg stocking fingerling smolt | r rt recs recr""",
     "a limit or advice": """tac tacc quota advice advised recommended agreed allowable allocation acl ofl msy
         bmsy blim bpa btrigger bmgt catchlimit catchtarget targetcatch cuota contingent kvote quote avis
-        asesoramiento virgin unfished carryingcapacity referencepoint | abc limit target cap ace tae hg ghl k""",
+        asesoramiento unfished carryingcapacity referencepoint | virgin abc limit target cap ace tae hg ghl k""",
     "money": """price revenue cost profit income usd eur euro dollar gbp nok dkk aud nzd cad yen jpy subsidy fuel
         wage earning sales exvessel landedvalue landingvalue landingsvalue export import gdp cpi inflation
         precio prix preis pris preco prezzo ingresos diesel turnover market wholesale retail consumption demand

@@ -44,6 +44,7 @@ _REWRITTEN = (
     (r"(?i)^s?s?b_?0$", " unfished "),
     (r"(?i)^x?(?:2\.5|97\.5)\.?$|(?<=[_ .])(?:0?2\.5|97\.5|025|975)$", " ci "),
     (r"(?i)(?:/|\bper\b|_per_)\s*(?:year|yr|y|annum)\b", " "),
+    (r"(?i)(?<!\d)(?!10{3})(\d+) ?(?:kw|hp|grt|gt|mm)\b", r"\1"),  # a class of boats or of meshes
     (r"%", " percent "),
     (r"[$€£¥]", " price "),
     (r"°", " degc "),

@@ -116,10 +116,39 @@ def test_spict_long_form_with_effort_and_uneven_steps():
         read(table)
 
 
+def test_a_survey_is_dated_within_its_fishing_year(clean):
+    data = read(
+        pd.DataFrame(
+            {"timeC": clean.year + 0.5, "obsC": clean.catch, "timeI": clean.year + 1.25, "obsI": clean.cpue}
+        )
+    )
+    assert_array_equal([data.indices["obsI"][0], data.index_time["obsI"][0]], [clean.cpue, [0.75] * 25])
+
+
+@pytest.mark.parametrize("labels", [["Stock"], ["Species", "Area"], ["Country", "Species"]])
+def test_stocks_down_and_years_across(labels, clean, saved):
+    table = pd.DataFrame([clean.catch, 2 * clean.catch]).set_axis(
+        [f"[{year}]" for year in clean.year], axis=1
+    )
+    for label in labels:
+        table.insert(0, label, ["cod", "hake"] if label in ("Stock", "Species") else "North")
+    data = read(saved(table))
+    assert data.series == ("cod", "hake")
+    assert_array_equal(data.catch[..., 0], [clean.catch, 2 * clean.catch])
+
+
+def test_one_stock_spelt_two_ways(clean, saved):
+    text = clean.assign(Stock=["Cod", *["cod"] * 24])[["Stock", "year", "catch"]].to_csv(index=False)
+    assert read(saved(text + "Total,50200,22875\n")).series == ("Cod",)
+    assert read(stocks(clean, "Stock", "aA")).series == ("a", "A")
+
+
 def test_unnamed_years(clean, saved):
     for text in (
         clean.set_index("year").to_csv(index_label=False, sep=" "),
         clean.rename(columns={"year": "X"}),
+        "Plaice\n"
+        + clean.rename(columns={"year": ""}).to_csv(index=False).replace("cpue\n", "cpue\n,t,kg/h\n,,\n"),
     ):
         assert_array_equal(read(saved(text)).years[0], clean.year)
 

@@ -62,6 +62,7 @@ def test_names_of_the_users_own_are_gears(clean):
         ["DK", "SE", "NO", "DE"],
         ["LL", "PS", "BT", "TL"],
         ["comm", "rec"],
+        ["JPN", "CHL", "IND", "TWN"],
     ):
         table = clean[["year"]].assign(**{name: noise(n) for n, name in enumerate(gears)}, cpue=clean.cpue)
         data = read(table)
