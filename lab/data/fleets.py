@@ -34,6 +34,19 @@ def join_quarters(sheet: Sheet) -> None:
         parts = np.stack([sheet.columns[name].values for name in members], axis=-1)
         kind = first.meaning.kind if first.meaning.kind in CATCHES or first.meaning.stem else "catch"
         its = replace(first.meaning, kind=kind, part=None, rank=first.meaning.rank - 1)
+        yearly = [
+            n
+            for n in sheet.open(*CATCHES[:2])
+            if (sheet.columns[n].meaning.stem, sheet.columns[n].meaning.part) == (its.stem, None)
+        ]
+        shares = list(np.moveaxis(sheet.thinned(parts), -1, 0))
+        if (
+            yearly
+            and kind in CATCHES[:2]
+            and not any(evidence.adds_up(shares, sheet.sample(n)) for n in yearly)
+        ):
+            sheet.give(members, LEFT_OUT, f"they do not add up to '{yearly[0]}'")
+            continue
         name = "_".join(its.stem) or (kind if kind in CATCHES else "catch")
         name = f"{members[0]} to {members[-1]}" if name in sheet.columns else name
         sheet.columns[name] = Column(its, parts.sum(axis=-1), parts=parts, summed=tuple(members))

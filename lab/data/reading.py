@@ -104,6 +104,11 @@ def read(
             ]
     dataset = choose(dataset, wanted if asked else None, source)
     for table in errors:
+        if isinstance(table, str) and not _is_file(_with_sheet(table)[0]):
+            raise InputError(
+                f"There is no file called '{table[:200]}' (for --index-se). "
+                "A column of SEs in the table itself needs no flag: head it with its index's name, as in cpue_se."
+            )
         dataset = with_errors(dataset, _load_indices(table, replace(beside, as_they_are=True, indices=())))
     if options.ignore:
         dataset = _leave_out(dataset, options.ignore)

@@ -20,6 +20,7 @@ SINGLE = ("source", "p_obs", "effort")
 _DETAIL_FIELDS = {"sd factor": "sd_factor", **dict.fromkeys(DATES, "time")}  # any other detail gives an SE
 
 
+@np.errstate(over="ignore", invalid="ignore")  # a column that is not fitted may hold anything
 def decide(sheet: Sheet) -> None:
     """Gives every column its role and the reason. What the user says comes first, then headings, then values."""
     if sheet.options.as_they_are:

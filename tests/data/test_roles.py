@@ -143,6 +143,12 @@ def test_each_flag_offered_settles_a_doubt(columns, culprit, gears, clean, refus
         assert_allclose(data.catch[0], table[list(data.gears)])
 
 
+def test_quarters_replace_the_catch_only_if_they_add_up_to_it(clean):
+    assert read(clean.assign(**{f"Q{n}": clean.catch * n / 10 for n in range(1, 5)})).dt == 0.25
+    data = read(clean.assign(**{f"Q{n}": noise(n) for n in range(1, 5)}))
+    assert_array_equal(data.catch[0], clean[["catch"]])
+
+
 def test_ignore(clean):
     table = clean.assign(cv=0.2, survey=noise(0), troll="12 t")
     data = read(table, ignore="CPUE")
