@@ -12,13 +12,14 @@ from lab.data.gears import MAYBE_GEARS
 from lab.data.headings import CATCHES, FIELDS
 from lab.data.keys import find_keys
 from lab.data.layout import Keys, Layout, read_labels
+from lab.data.numbers import how_to_leave_out
 from lab.data.options import MAX_GEARS, Options, check_limit
 from lab.data.periods import subdivided
 from lab.data.precision import log_se
 from lab.data.roles import SINGLE, decide
 from lab.data.sheet import Sheet
 from lab.data.spict import widened
-from lab.data.table import RowError, Table
+from lab.data.table import RowError, Table, filled
 from lab.data.totals import misfits
 from lab.errors import InputError
 
@@ -54,6 +55,7 @@ def assemble(table: Table, name: str, options: Options) -> Dataset:
 
 
 def _assemble(table: Table, keys: Keys, name: str, options: Options) -> Dataset:
+    _check_row_lengths(table, options)
     layout, columns, words = read_columns(table, keys, options)
     sheet = Sheet(table.name, columns, layout.years, options)
     decide(sheet)
@@ -91,6 +93,20 @@ def _assemble(table: Table, keys: Keys, name: str, options: Options) -> Dataset:
     if any(columns[gear].parts is not None for gear in gears):
         return _by_quarter(dataset, sheet)
     return dataset
+
+
+def _check_row_lengths(table: Table, options: Options) -> None:
+    for heading in table.beyond:
+        named = any(
+            names.match(name, [heading]) for name in (*options.ignore, *options.gears, *options.indices)
+        )
+        if not named and (wrong := filled(table.cells[heading])).any():
+            raise table.error(
+                heading,
+                wrong,
+                "there is a value, but the column has no heading. Look for a comma inside a number, which would "
+                f"shift the row. If there is none, give {names.flags('--ignore', table.beyond)}.",
+            )
 
 
 def _is_usable(column: Column) -> bool:
@@ -166,7 +182,7 @@ def _check_cells(layout: Layout, columns: dict[str, Column], column: Column) -> 
         if role == "index_time":
             said = f"the share of a period must be from 0 to 1, but is {value:g}."
         said += f" If that stands for a missing value, give --missing={value:g}." * bool(value < 0)
-        return f"{said} To leave the column out, give {names.flags('--ignore', [column.label or column.heading])}."
+        return said + how_to_leave_out(column.label or column.heading)
 
     raise layout.table.error(column.heading, rows if rows.any() else wrong.reshape(-1)[places], problem)
 

@@ -12,7 +12,7 @@ from lab.data.context import meanings
 from lab.data.dataset import Array
 from lab.data.headings import CATCHES, DATES, LABELS, Meaning, declared, is_spict
 from lab.data.layout import Keys, Layout, lay_out
-from lab.data.numbers import decimal_mark, is_words, numbers
+from lab.data.numbers import decimal_mark, how_to_leave_out, is_words, numbers
 from lab.data.options import Options
 from lab.data.table import RowError, Table, texts
 from lab.data.times import exact_times, in_periods, part_number
@@ -128,9 +128,15 @@ def _own_times(
         each = found[heading]
         assert each.owner is not None
         given = ~np.isnan(read[each.owner][0])
-        if (each.heads or each.stem) and np.any(years[given] > _PARTS["day"]) and _varies(years[given]):
-            if (wrong := given & ((years <= _PARTS["day"]) | (years >= 10_000))).any():
-                raise table.error(heading, wrong, f"this is not a year, so it cannot date '{each.owner}'.")
+        likely = given & (years >= 1000) & (years < 10_000)
+        if (
+            (each.heads or each.stem)
+            and 2 * likely.sum() > np.isfinite(years[given]).sum()
+            and _varies(years[given])
+        ):
+            if (wrong := given & ~likely & ~np.isnan(years)).any():
+                problem = f"this is not a year, so it cannot date '{each.owner}'.{how_to_leave_out(heading)}"
+                raise table.error(heading, wrong, problem)
             yield each.owner, (heading, np.where(given, years, np.nan))
 
 

@@ -111,6 +111,8 @@ def _as_a_whole(heading: str, words: list[str], labels: bool = True) -> Meaning 
                 return Meaning(kind, frozenset([word]), unit=unit, symbol=len(word) < 3 and kind not in DATES)
     if core[:1] in (["i"], ["ind"]) and len(core) == 2 and core[1].isdecimal():
         return Meaning("index", frozenset(["index"]), (core[1],))
+    if len(core) == 2 and "f" in core and {"total", "version"} & set(map(kind_of, core)):
+        return Meaning(OTHER[0])
     if core[:1] == ["f"] and len(core) > 2 and all(map(str.isdecimal, core[1:])):  # F over a range of ages
         return Meaning(OTHER[0])
     return None

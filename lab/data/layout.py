@@ -65,6 +65,8 @@ def lay_out(table: Table, keys: Keys, own: Mapping[str, tuple[str, Array]], opti
     optional = np.any([~np.isnan(years) for _, years in own.values()], axis=0)
     times = _times(table, keys, whose, options, optional)
     own_steps = {heading: in_periods(years, times.per_year)[0] for heading, (_, years) in own.items()}
+    # Where the dates never leave their row's period, a value without one belongs there too.
+    own_steps = {h: steps for h, steps in own_steps.items() if np.any((steps >= 0) & (steps != times.steps))}
     columns = [(table.year, times.steps), *((own[name][0], steps) for name, steps in own_steps.items())]
     _check_gaps(table, columns, times.per_year)
     count = int(codes.max()) + 1
@@ -77,7 +79,9 @@ def lay_out(table: Table, keys: Keys, own: Mapping[str, tuple[str, Array]], opti
     places = [np.where(steps < 0, -1, starts + steps) if own else starts + steps for _, steps in columns]
     rising = bool(np.all(places[0][1:] > places[0][:-1]) and places[0][0] >= 0)
     in_order = rising and len(codes) == years.size
-    layout = Layout(table, labels, years, times, places[0], dict(zip(own, places[1:], strict=True)), in_order)
+    layout = Layout(
+        table, labels, years, times, places[0], dict(zip(own_steps, places[1:], strict=True)), in_order
+    )
     if keys.gear:
         layout.gears, layout.gear_codes = tuple(map(str, gears)), gear_codes
         _check_spelling(layout)

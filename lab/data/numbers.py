@@ -11,6 +11,7 @@ import pyarrow as pa
 
 from lab.data import names
 from lab.data.dataset import Array
+from lab.data.headings import CATCHES, meaning
 from lab.data.options import Options
 from lab.data.table import RowError, Table, is_number, texts
 from lab.errors import InputError
@@ -116,11 +117,16 @@ def numbers(
     return values, fault
 
 
+def how_to_leave_out(heading: str) -> str:
+    """A sentence to add to a refusal; but none for what is surely catch, without which the fit would be wrong."""
+    its = meaning(heading)
+    caught = not its.detail and (its.kind in (*CATCHES, "total") or (its.kind == "name" and its.fleet))
+    return "" if caught else f" To leave the column out, give {names.flags('--ignore', [heading])}."
+
+
 def _not_a_number(cell: str, heading: str, mark: str) -> str:
-    advice = (
-        f"If it stands for a missing value, give --missing={shlex.quote(cell[:40])}. "
-        f"To leave the column out, give {names.flags('--ignore', [heading])}."
-    )
+    advice = f"If it stands for a missing value, give --missing={shlex.quote(cell[:40])}."
+    advice += how_to_leave_out(heading)
     if cell.startswith("="):
         advice = "The formula has no stored result: open the file in a spreadsheet program and save it."
     elif re.fullmatch(_pattern("," if mark == "." else "."), cell):

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ _COUNTERS = ("x", "id", "n", "no", "nr", "row", "obs", "index")
 _ROW_NAMES = ("", "x", "row names", "rowname", "rownames")  # what R calls a first column that has no heading
 OVERFLOW = "\0"  # stands for the heading of cells beyond the last heading
 _YEAR = re.compile(r"([12])[., '\u00a0\u202f]?([6-90-1]\d\d)([.,]\d*)?")
+_NUMBER = re.compile(r"[-+.,\d\s]*\d([eE][-+]?\d+)?")
 _SUMMARY = re.compile(r"(grand )?(totals?|sum|mean|average|median|min(imum)?|max(imum)?)\b")
 
 
@@ -30,6 +32,7 @@ class Table:
     year: str  # the heading of the years
     delimiter: str | None = None
     notes: list[str] = field(default_factory=list)
+    beyond: list[str] = field(default_factory=list)  # columns of cells past the end of the row of headings
 
     def error(self, column: str, wrong: ArrayLike, problem: str | Callable[[int], str]) -> "RowError":
         """`wrong` marks the rows, and `problem` may describe the one at a given position."""
@@ -187,16 +190,8 @@ def tidy(name: str, cells: pd.DataFrame, options: Options, delimiter: str | None
         if text in ("", OVERFLOW):
             if _is_dispensable(column, first=not kept):
                 continue
-            unnamed = f"column {place + 1}"
-            if text == OVERFLOW and not any(
-                names.match(n, [unnamed]) for n in (*options.ignore, *options.gears)
-            ):
-                raise InputError(
-                    f"{name}, column {place + 1}, row {column.index[filled(column)][0]}: there is a value, but "
-                    "the column has no heading. Look for a comma inside a number, which would shift the row. "
-                    f"If there is none, give --ignore '{unnamed}'."
-                )
-            text = unnamed
+            table.beyond += [f"column {place + 1}"] * (text == OVERFLOW)
+            text = f"column {place + 1}"
         elif not kept and text != year and names.key(text) in _COUNTERS and _counts_rows(column):
             table.notes.append(f"Column '{text}' only numbers the rows, and was left out.")
             continue
@@ -247,10 +242,11 @@ def _drop_other_rows(table: Table, headings: list[str]) -> None:
         return
     rest = cells[doubtful]
     rest = rest[np.any([filled(rest[column]) for column in rest], axis=0)]
+    headed = [text not in ("", OVERFLOW) for text in headings]
     dropped = []
     for row, *values in rest.itertuples(name=None):
         said = [text for value in values if not pd.isna(value) and (text := str(value).strip())]
-        numbers = any(re.fullmatch(r"[-+.,\d\s]*\d([eE][-+]?\d+)?", text) for text in said)
+        numbers = any(_NUMBER.fullmatch(str(value).strip()) for value in compress(values, headed))
         if (
             numbers
             and not said[0].startswith("#")

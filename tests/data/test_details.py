@@ -61,6 +61,8 @@ def test_an_se_that_could_be_of_either_is_left_out(clean):
     [
         ("year.index1", lambda year: year + 0.625, 0.625),
         ("year.index1", lambda year: year, None),
+        ("index_date", lambda year: 10_000 * year + 715, None),
+        ("index_time", lambda year: (year + 0.5).where(year != 1996), 0.5),
         ("timing", lambda year: 0.25, 0.25),
         ("index1_month", lambda year: 10, 9.5 / 12),
         ("month", lambda year: "Oct", 9.5 / 12),
@@ -72,7 +74,7 @@ def test_dates(heading, values, share, clean):
     assert_array_equal(data.indices["index1"][0], clean.cpue)
     assert list(data.index_time) == ["index1"] * (share is not None)
     if share is not None:
-        assert_allclose(data.index_time["index1"], share, atol=2e-3)
+        assert_allclose(data.index_time["index1"][:, 1:], share, atol=2e-3)
 
 
 def test_a_long_file_of_dated_surveys(clean):

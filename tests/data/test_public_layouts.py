@@ -180,6 +180,13 @@ def test_one_bad_stock(column, value, problem, clean, saved):
     assert_array_equal(data.catch[..., 0], [clean.catch, np.full(25, np.nan), clean.catch])
 
 
+def test_stray_cells_among_many_stocks(clean, saved):
+    text = stocks(clean, "Stock").to_csv(index=False).replace(",b\n", ",b,3.2\n", 1) + ",,,,7\n"
+    assert "--ignore 'column 5'" in read(saved(text)).refused["b"]
+    for data in (read(saved(text), ignore="column 5"), read(saved(text.replace("Stock", "Stock,")))):
+        assert_array_equal(data.catch[..., 0], [clean.catch] * 3)
+
+
 def test_the_others_are_fitted(clean):
     table = stocks(clean, "Stock", "ab")
     table.loc[3, "catch"] = -5

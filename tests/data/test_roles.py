@@ -25,7 +25,8 @@ KINDS = {
     "index": """CPUE, lpue, stdCPUE, jpncpue, Rel. abundance, abund, Survey biomass, biomass_index, catch rate, kg/hr,
         kg_per_day, Catch/Effort, catch per unit effort, catch_per_trip, CPUE (fish/1000 hooks), trawl (kg/h), obsI2,
         I1, Índice, acoustic, IBTS Q1, index_BRARec, density, t/km2, relative biomass, SurveySSB, idx, CPUE_t_day""",
-    "effort": """Effort, boatdays, Boat-days, days at sea, DaysFished, kWdays, kW_days, Hooks (1000s), nhooks, hauls,
+    "effort": """Effort, boatdays, Boat-days, days at sea, DaysFished, kWdays, kW_days, Hooks (1000s), nhooks,
+        daysatsea, hauls,
         n_vessels, No. of boats, trips, Esfuerzo, hours, n_pots, pot lifts, trawl_hours, longline (days), sets, E""",
 }
 NO_CATCH = """biomass, TotalBiomass, SSB, ssb_t, StockSize, TBbest, spawners, B/Bmsy, BdivBmsypref, UdivUmsypref,
@@ -35,6 +36,7 @@ NO_CATCH = """biomass, TotalBiomass, SSB, ssb_t, StockSize, TBbest, spawners, B/
     survey_hauls, cpue_n, cpue_hooks, log_cpue, cpue_pred, fitted cpue, cpue_smooth, cpue_raw, nominal CPUE, cpue_std,
     cpue_lower, cpueUpper, CPUELOW, cpue_l95, cpue.97.5, LCL, uci, 2.5%, q975, lower 95% CI, High_F, Low_StockSize,
     catch_lo, discard rate, pct_discard, cpue_fit, survey_area,
+    B_B0, Bratio, F_total, CI_U, cpueLL95, cpue_iqr, SpawnBio,
     AssessmentYear, AssessmentKey, area, ID, depth, Precio, Biomasa, depletion"""
 GEARS = """troll, handline, ika-shibi, aku_boat, small boats, hook and line, Hooks and lines, set net, deep set, pots,
     SE trawl, Lower Bay, high seas, recreational, Norway, Faroe Islands, USA, New Zealand, Others, NEI, U10m, <10 m,
