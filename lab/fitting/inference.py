@@ -8,6 +8,7 @@ import pandas as pd
 import torch
 
 from lab.data.dataset import Array, Dataset
+from lab.devices import is_out_of_memory
 from lab.fitting.advice import ADVICE
 from lab.fitting.batch import Piece, fit_batch, joined
 from lab.fitting.limits import CENTRE, Inferred
@@ -96,8 +97,8 @@ def infer_batch(
             step = _profiled if plan.estimator.inference == "profile" else _sampled
             inferred = step(plan, joined(plan, pieces), engine, paths)
             return [(pieces[0] if paths else _without_paths(pieces[0]), inferred)]
-    except (torch.OutOfMemoryError, MemoryError):
-        if len(plan.data) == 1:
+    except (RuntimeError, MemoryError) as error:
+        if len(plan.data) == 1 or not is_out_of_memory(error):
             raise
     torch.cuda.empty_cache()
     halves = np.array_split(np.arange(len(plan.data)), 2)
