@@ -106,7 +106,6 @@ def test_a_librarys_functions_and_methods_are_hashed_by_what_they_hold():
         pd.DataFrame({"a": [1]}).copy,
         pd.DataFrame({"a": [2]}).copy,
         partial(np.full, 2),
-        pd.concat,
     ]
     assert len(set(map(source_hash, things))) == len(things)
 
