@@ -78,7 +78,7 @@ def test_the_folder_has_everything_and_the_manifest_lists_it(report):
     assert files_in(folder) == {MANIFEST, *manifest["files"]}
     assert manifest["options"]["catches"] == [0, 900, 1800]
     elsewhere = {
-        "tables": {"statuses", "failures", "summary", "stopped-at"},
+        "tables": {"statuses", "failures", "summary", "stopped-at", "stocks"},
         "figures": {"populations", "phase-plane", "virgin-stock", "indices"},
     }
     for kind, names in STEMS.items():

@@ -21,12 +21,12 @@ STEMS = {
         "checklist fits statuses failures summary estimates stopped-at paths fitted-catch fitted-index "
         "reference-points probabilities risk projections residual-tests residuals retrospective mohn-rho "
         "hindcast profile-intervals profiles surface directions correlations priors prior-sweep jitter "
-        "laplace self-test index-test"
+        "laplace self-test index-test advice process-residual-tests process-residuals stocks"
     ),
     "figures": (
         "kobe status projections biomass production fitted-catch fitted-index fishing populations "
         "phase-plane virgin-stock residuals residual-quantiles retrospective hindcast profiles surface "
-        "priors prior-sweep jitter self-test index-test catch indices"
+        "priors prior-sweep jitter self-test index-test catch indices process-residuals"
     ),
 }
 # A manifest may have been edited or come from elsewhere: it can claim nothing outside this pattern.
