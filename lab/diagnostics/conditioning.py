@@ -96,7 +96,7 @@ def _normal_draws(posterior: Posterior, count: int, random: np.random.Generator)
 def _draws(posterior: Posterior, count: int, random: np.random.Generator) -> pd.DataFrame:
     """The catch is known, so a draw with more biomass has less F: its history is rescaled at both ends."""
     fits = posterior.fits
-    if getattr(fits.estimator, "inference", "") == "posterior":
+    if fits.estimator.inference == "posterior":
         table = fits.draws().reset_index(drop=True)
         table = table.iloc[random.permutation(len(table))]
     else:

@@ -38,11 +38,11 @@ def jitter(
 
 def start_in_r_and_k(fits: Fits, start: Mapping[str, float]) -> dict[str, float]:
     """The same starting point, with r and K in place of Fmsy and MSY."""
-    plan = make_plan(fits.estimator, fits.data, PerSeries(start=start))
-    names = [{"fmsy": "r", "msy": "K"}.get(name, name) for name in start]
-    return {
-        name: float(fits.scale(name).inverse(plan.space.forms[name].row @ plan.origin[0])) for name in names
-    }
+    forms, swaps = optimum_of(fits).plan.space.forms, {"fmsy": "r", "msy": "K"}
+    known = PerSeries(start={name: value for name, value in start.items() if name in forms})
+    origin = make_plan(fits.estimator, fits.data, known).origin[0]
+    swapped = {new: float(np.exp(forms[new].row @ origin)) for old, new in swaps.items() if old in start}
+    return {name: value for name, value in start.items() if name not in swaps} | swapped
 
 
 def jitter_job(fits: Fits, starts: int = 30, sd: float = 0.7, seed: int = 0) -> Job:

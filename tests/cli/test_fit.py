@@ -7,6 +7,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+import lab
 from lab.cli import main
 from lab.cli.fit_settings import estimator_from
 from lab.data import parts
@@ -198,3 +199,36 @@ def test_a_file_fitted_in_parts_gives_what_it_gives_whole(run, tmp_path, monkeyp
 def early_cut(next_series, file, offset, label):
     """Half the file ends about where its second series does; this cuts there for certain."""
     return next_series(file, offset * 3 // 4, label)
+
+
+def test_the_standard_models_flags_become_its_settings():
+    flags = {"preset": "standard", "shape": "1.5", "index_time": ["a=0.25", "b=1"], "free_depletion": False}
+    estimator = estimator_from(**flags, no_prior=True)
+    assert (estimator.shape, estimator.index_time) == (1.5, {"a": 0.25, "b": 1.0})
+    assert (estimator.free_depletion, estimator.weak_priors, estimator.f_timing) == (False, False, "current")
+    assert estimator_from(index_time=["0"], shape="Fox") == lab.Estimator(index_time=0, shape="fox")
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        (["--shape", "0"], "--shape takes schaefer, fox, free or a number above 0"),
+        (["--index-time", "6"], "from 0 to 1, not 6"),
+        (["--index-time", "0.5", "--index-time", "a=0"], "--index-time takes NAME=TIME"),
+        (["--model", "exchange", "--shape", "fox"], "it needs --model single"),
+        (["--scenario", "mine.csv"], "ending in .toml"),
+        (["--scenario", "mine.toml"], "add --series LABEL"),
+    ],
+)
+def test_a_bad_flag_of_the_standard_model_is_named(run, files, flags, message):
+    code, _, err = run(files / "three.csv", *flags)
+    assert code == 2
+    assert message in err
+
+
+def test_only_a_fit_without_a_preset_points_to_the_standard_one(run, files):
+    short = [files / "one.csv", "--max-iterations", "1", "--no-restart", "--no-compile"]
+    assert run(*short)[2].count("--preset standard") == 1
+    _, out, err = run(*short, "--preset", "standard")
+    assert "--preset standard" not in err
+    assert "fmsy (0.2, 1)" in out

@@ -69,3 +69,12 @@ def test_a_factor_replaces_the_draws_of_its_parameter(scenario):
 def test_a_failed_fit_is_refused(fits):
     with pytest.raises(lab.InputError, match="did not converge"):
         lab.condition(lab.fit(fits.data, max_iterations=1))
+
+
+@pytest.mark.slow
+def test_a_posterior_gives_its_own_draws(fits):
+    posterior = lab.fit(fits.data, preset="standard", inference="posterior")
+    truth = lab.simulate(lab.condition(posterior, draws=500), 500).truth[["msy", "fmsy"]]
+    drawn = posterior.draws()[["msy", "fmsy"]]
+    np.testing.assert_allclose(truth.quantile([0.1, 0.5, 0.9]), drawn.quantile([0.1, 0.5, 0.9]), rtol=0.1)
+    assert truth["msy"].isin([float(f"{x:.4g}") for x in drawn["msy"]]).all()

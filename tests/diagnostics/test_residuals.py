@@ -30,11 +30,16 @@ def test_residuals_are_standard_normal_under_the_true_model(scenario, case):
     names = ["r", "K", "Q", "sigma_biomass", "sigma_fishing", "sigma_index", "sigma_catch", *EXCHANGE]
     fits = lab.fit(made.data, fixed=made.truth.iloc[0].filter(names).to_dict(), **settings)
     assert fits.converged.all()
-    found = [residuals(one_series(fits, i)) for i in range(count)]
+    found = [residuals(one_series(fits, i), seed=i) for i in range(count)]
     values = pd.concat(x.values for x in found)
     for _, z in values.groupby("kind")["residual"]:
         assert abs(z.mean()) < 3.5 / np.sqrt(len(z))
         assert abs(z.std() - 1) < 3.5 / np.sqrt(2 * len(z))
+    process = pd.concat(x.process for x in found)
+    for _, rows in process.groupby("kind"):
+        assert abs(rows["sampled"].mean()) < 3.5 / np.sqrt(len(rows))
+        assert abs(rows["sampled"].std() - 1) < 3.5 / np.sqrt(2 * len(rows))
+        assert rows["residual"].std() < rows["sampled"].std()
     z = values["residual"].to_numpy()
     assert stats.kstest(z, "norm").pvalue > 0.005
     assert abs(np.corrcoef(z[1:], z[:-1])[0, 1]) < 3.5 / np.sqrt(len(z))

@@ -176,7 +176,11 @@ def test_many_series_get_tables_and_a_failed_one_no_numbers(stock, tmp_path):
     assert done.diagnosis is None
     assert "1 of 2 fits converged" in Page(done.page).text and "<empty>" in Page(done.page).text
     assert table["estimate"].notna().tolist() == (table["series"] == "'=sound").tolist()
-    assert not (tmp_path / "figures").exists()
+    stocks = pd.read_csv(tmp_path / "tables/stocks.csv")
+    assert stocks["b_bmsy"].iloc[0] == pytest.approx(done.fits.estimates["b_bmsy"].iloc[0])
+    assert stocks.iloc[1][["msy", "b_bmsy", "f_fmsy_upper"]].isna().all()
+    assert "did not converge (no-data)" in stocks["warnings"].iloc[1]
+    assert {file for file in files_in(tmp_path) if file.endswith("png")} == {"figures/kobe.png"}
 
 
 def test_a_series_with_nothing_to_fit_still_gets_a_page(stock, tmp_path):

@@ -155,12 +155,12 @@ def identifiability(fits: Fits, found: Diagnosis) -> Entries:
         caption = (
             "Likelihood profiles, priors included. The interval is where a profile is below the dashed line."
         )
-        yield Entry("profiles", refit_figures.profiles(found.profiles), caption)
+        yield Entry("profiles", refit_figures.profiles(fits, found.profiles), caption)
         yield Entry("profiles", found.profiles.points)
     if len(found.surface.points):
         caption = f"The profile of two parameters at once. {refits(found.surface)}"
         caption += "" if found.surface.closed else " The region is not closed within this grid."
-        yield Entry("surface", refit_figures.surface(found.surface), caption)
+        yield Entry("surface", refit_figures.surface(fits, found.surface), caption)
         yield Entry("surface", found.surface.points)
     yield from _curvature(found)
 
@@ -180,11 +180,11 @@ def priors(fits: Fits, found: Diagnosis) -> Entries:
         )
         yield Entry("priors", check_tables.priors(found.priors))
         caption = "Each prior, and the normal approximation of the estimate, on the scale of estimation."
-        yield Entry("priors", refit_figures.prior_and_estimate(found.priors), caption)
+        yield Entry("priors", refit_figures.prior_and_estimate(fits, found.priors), caption)
     if len(found.priors.sweep):
         yield Entry("prior-sweep", check_tables.prior_sweep(found.priors))
         caption = "Estimates and 95% intervals under other priors, each named by its median and SD."
-        yield Entry("prior-sweep", refit_figures.prior_sweep(found.priors), caption)
+        yield Entry("prior-sweep", refit_figures.prior_sweep(fits, found.priors), caption)
 
 
 def numerics(fits: Fits, found: Diagnosis) -> Entries:
@@ -210,7 +210,7 @@ def simulation(fits: Fits, found: Diagnosis) -> Entries:
         yield Entry("self-test", check_tables.self_test(found.self_test))
         if (found.self_test.replicates["status"] == "converged").any():
             caption = "Errors of the converged refits of data simulated from this fit."
-            yield Entry("self-test", refit_figures.self_test(found.self_test), caption)
+            yield Entry("self-test", refit_figures.self_test(fits, found.self_test), caption)
     yield from _skipped("test of the index", found.index_test)
     if len(found.index_test.table):
         yield Entry("index-test", check_tables.index_test(found.index_test))

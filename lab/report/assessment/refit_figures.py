@@ -6,7 +6,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from lab.diagnostics.results import IndexTest, Jitter, PriorEffect, Profiles, SelfTest, Surface
-from lab.models.scales import scale_of
+from lab.fitting import Fits
+from lab.models.scales import Scale
 from lab.report.assessment.drawing import legend, line, log_axis, panels, short
 from lab.report.assessment.wording import label
 from lab.report.style import BLACK, BLUE, GREY, RED, SKY, new_figure, styled
@@ -14,13 +15,13 @@ from lab.report.style import BLACK, BLUE, GREY, RED, SKY, new_figure, styled
 _DASHED: dict[str, Any] = {"color": BLACK, "linestyle": "--", "linewidth": 0.8}
 
 
-def _scale_axis(axes: Any, quantity: str, which: str) -> None:
-    if scale_of(quantity).name == "log":
+def _scale_axis(axes: Any, scale: Scale, which: str) -> None:
+    if scale.name == "log":
         log_axis(axes, which)
 
 
 @styled()
-def profiles(result: Profiles) -> Figure:
+def profiles(fits: Fits, result: Profiles) -> Figure:
     groups = dict(list(result.points.sort_values("value").groupby("parameter", sort=False)))
     intervals = result.intervals.set_index("parameter")
     figure, made = panels(map(label, intervals.index), y="Rise in nll", wide=False)
@@ -37,13 +38,13 @@ def profiles(result: Profiles) -> Figure:
         if len(failed := rows.loc[~rows["used"].astype(bool), "value"]):
             axes.plot(failed, [0.96 * top] * len(failed), "x", color=GREY, label="Refit failed")
         axes.set_ylim(min(0, rows["delta_nll"].min()) - 0.03 * top, top)
-        _scale_axis(axes, name, "x")
+        _scale_axis(axes, fits.scale(name), "x")
     legend(figure)
     return figure
 
 
 @styled()
-def surface(result: Surface) -> Figure:
+def surface(fits: Fits, result: Surface) -> Figure:
     grid = result.points.pivot(index="y", columns="x", values="delta_nll")
     figure, made = new_figure(size=(6.0, 4.8))
     axes, values = made[0, 0], np.ma.masked_invalid(grid.to_numpy(dtype=float))
@@ -58,7 +59,7 @@ def surface(result: Surface) -> Figure:
         axes.plot(failed["x"], failed["y"], "x", color=RED, markersize=4, label="Refit failed")
     for which, name in zip("xy", result.parameters, strict=True):
         axes.set(**{f"{which}label": short(label(name))})
-        _scale_axis(axes, name, which)
+        _scale_axis(axes, fits.scale(name), which)
     legend(figure)
     return figure
 
@@ -81,24 +82,24 @@ def jitter(result: Jitter) -> Figure:
 
 
 @styled()
-def prior_and_estimate(result: PriorEffect) -> Figure:
+def prior_and_estimate(fits: Fits, result: PriorEffect) -> Figure:
     figure, made = panels(map(label, result.comparison["parameter"]), y="Density", wide=False)
     steps = np.linspace(-3.5, 3.5, 141)
     for axes, row in zip(made, result.comparison.itertuples(), strict=True):
-        scale = scale_of(row.parameter)
+        scale = fits.scale(row.parameter)
         curves = {"Prior": (row.prior_median, row.prior_sd), "Estimate": (row.estimate, row.se_log)}
         for (text, (centre, sd)), style in zip(curves.items(), (_DASHED, {"color": BLUE}), strict=True):
             if sd > 0:
                 x = scale.inverse(scale.forward(centre) + min(sd, 50) * steps)
                 axes.plot(x, np.exp(-(steps**2) / 2) / (sd * np.sqrt(2 * np.pi)), label=text, **style)
         axes.set_ylim(0, None)
-        _scale_axis(axes, row.parameter, "x")
+        _scale_axis(axes, fits.scale(row.parameter), "x")
     legend(figure)
     return figure
 
 
 @styled()
-def prior_sweep(result: PriorEffect) -> Figure:
+def prior_sweep(fits: Fits, result: PriorEffect) -> Figure:
     """A line for each prior that was tried, and a column for each quantity."""
     keys = ["parameter", "varied", "prior_median", "prior_sd"]
     sweep = result.sweep.assign(at=result.sweep.groupby(keys, sort=False, dropna=False).ngroup())
@@ -121,17 +122,17 @@ def prior_sweep(result: PriorEffect) -> Figure:
         axes.grid(axis="y")
         axes.tick_params(axis="x", labelrotation=90, labelsize=8)
         if len(sound):
-            _scale_axis(axes, quantity, "x")
+            _scale_axis(axes, fits.scale(quantity), "x")
     made[0, 0].set(yticks=tried["at"], yticklabels=names, ylim=(len(names) - 0.5, -0.5))
     return figure
 
 
 @styled()
-def self_test(result: SelfTest) -> Figure:
+def self_test(fits: Fits, result: SelfTest) -> Figure:
     sound = result.replicates[result.replicates["status"] == "converged"]
     errors = {}
     for quantity, rows in sound.groupby("quantity", sort=False):
-        scale = scale_of(quantity)
+        scale = fits.scale(quantity)
         error = (scale.forward(rows["estimate"]) - scale.forward(rows["truth"])).to_numpy()
         errors[short(label(quantity))] = error[np.isfinite(error)]
     figure, made = new_figure(size=(6.5, 1.0 + 0.26 * len(errors)))
