@@ -110,7 +110,8 @@ def test_the_gpu_s_source_equals_eager_torch(emulated_gpu, monkeypatch, name):
     monkeypatch.setattr(engine, "_SWEEP_FROM", 1)
     problem = plan_of(name, 70).problem(CPU)
     eager, compiled = (Engine(problem.model, CPU, compile) for compile in (False, True))
-    mode, found = find_mode(compiled, problem.origin, problem.states, problem.data, 150)
+    everyone = Picked(problem.data, torch.arange(70))
+    mode, found = find_mode(compiled, problem.origin, problem.states, everyone, 150)
     assert found.sum() > 64
     for kind in get_args(Kind):
         arguments = [x[found] for x in (problem.origin, mode, problem.data, *[mode] * (kind == "posterior"))]
