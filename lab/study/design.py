@@ -21,11 +21,11 @@ class Design(Layout[Cell]):
     kind, shelf, method, prefixes = "study", "studies", "estimator", ("estimator",)
 
     name: str = "study"
-    estimators: dict[str, Any] = Field({"default": {}}, min_length=1)
+    estimators: dict[str, Any] = Field(default={"default": {}}, min_length=1)
     # The rest say how the fits are summarised, so they may change without any fit being done again.
-    parameters: list[str] | None = Field(None, min_length=1)
-    tests: dict[str, dict[str, Any]] = Field({})
-    level: float = Field(0.95, gt=0, lt=1)
+    parameters: list[str] | None = Field(default=None, min_length=1)
+    tests: dict[str, dict[str, Any]] = Field(default={})
+    level: float = Field(default=0.95, gt=0, lt=1)
 
     def __init__(self, **settings: Any) -> None:
         super().__init__(**settings)

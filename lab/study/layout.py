@@ -30,15 +30,17 @@ class Layout(Settings, Generic[AnyCell]):
     method: ClassVar[str]  # what is compared, as "estimator"
     prefixes: ClassVar[tuple[str, ...]]  # the first words of the factors that change those
 
-    version: Literal[1] = Field(1, exclude=True)  # of the file format; a folder's manifest has its own
+    version: Literal[1] = Field(
+        default=1, exclude=True
+    )  # of the file format; a folder's manifest has its own
     name: str
     scenario: Any = None
-    scenarios: dict[str, Any] = Field({})
-    factors: dict[str, Any] = Field({})
+    scenarios: dict[str, Any] = Field(default={})
+    factors: dict[str, Any] = Field(default={})
     sobol: dict[str, Any] | None = None
-    replicates: int = Field(100, ge=1)
-    seed: int = Field(0, ge=0, lt=2**63)
-    batch: int | None = Field(None, ge=1, le=100_000)
+    replicates: int = Field(default=100, ge=1)
+    seed: int = Field(default=0, ge=0, lt=2**63)
+    batch: int | None = Field(default=None, ge=1, le=100_000)
     compile: bool | None = None
     reference: str | None = None  # the method that differences are from; it may change without any new work
     _given: dict[str, Any] = PrivateAttr()  # the user's objects, which the settings hold as references
