@@ -60,7 +60,9 @@ def command(
         bool, Option("--slow", help="With --out: add the self-test, index test and two-parameter profile.")
     ] = False,
     replicates: Annotated[int | None, _option("N", "With --slow: simulations. By default, 199.")] = None,
-    seed: Annotated[int | None, _option("S", "With --out: of every random draw. By default, 0.")] = None,
+    seed: Annotated[
+        int | None, _option("S", "With --out or a posterior: of every random draw. By default, 0.")
+    ] = None,
     scenario: Annotated[
         Path | None, _option("FILE.toml", "Write a scenario for simulating stocks like this one.")
     ] = None,
@@ -92,6 +94,13 @@ def command(
     approximation: Annotated[
         Text, _option("laplace|gauss-newton", "By default, laplace; gauss-newton does not turn singular.")
     ] = None,
+    inference: Annotated[
+        Text, _option("wald|profile|posterior", "The kind of interval. By default, wald.")
+    ] = None,
+    profile: Annotated[
+        Texts, _option("NAME", "Profile this parameter as well as MSY, Fmsy and K; repeatable.")
+    ] = None,
+    draws: Annotated[int | None, _option("N", "Of a posterior, for each series. By default, 4000.")] = None,
     max_iterations: Annotated[int | None, _option("N", "By default, 150.")] = None,
     no_restart: Annotated[
         bool, Option("--no-restart", help="Try no second start after a singular or inner failure.")
@@ -163,6 +172,10 @@ def command(
         p_local=p_local,
         p_local_sd=p_local_sd,
         approximation=approximation,
+        inference=inference,
+        profile=profile,
+        draws=draws,
+        seed=seed if inference == "posterior" else None,
         max_iterations=max_iterations,
         no_restart=no_restart or None,
         shape=shape,
@@ -187,6 +200,8 @@ def command(
         **{"horizon": horizon, "peels": peels, "slow": slow or None, "replicates": replicates, "seed": seed},
     }
     report = {name: value for name, value in report.items() if value is not None}
+    if out is None and inference == "posterior":
+        report.pop("seed", None)
     if report and out is None:
         raise InputError(f"{flag_of(next(iter(report)))} is for the report: add --out DIR.")
     if scenario is not None and scenario.suffix != ".toml":

@@ -38,7 +38,8 @@ def _objects(columns: Mapping[str, list[str]]) -> list[str]:
 
 
 def _lines(fits: Fits) -> Iterator[str]:
-    frames = {"estimates": fits.estimates, "se_log": fits.se_log}
+    lower, upper = fits.interval()
+    frames = {"estimates": fits.estimates, "se_log": fits.se_log, "lower": lower, "upper": upper}
     for first in range(0, len(fits), _SERIES_AT_ONCE):
         rows = slice(first, first + _SERIES_AT_ONCE)
         summary = fits.summary.iloc[rows]
@@ -46,6 +47,9 @@ def _lines(fits: Fits) -> Iterator[str]:
         columns |= {name: _cells(summary[name]) for name in summary}
         for field, frame in frames.items():
             columns[field] = _objects({name: _cells(values) for name, values in frame.iloc[rows].items()})
+        if fits.estimator.inference == "profile":  # JSON has no infinity, and null may also mean unknown
+            open_above = upper.iloc[rows].eq(float("inf")).to_numpy()
+            columns["open_above"] = [json.dumps(upper.columns[row].tolist()) for row in open_above]
         yield ",\n".join(_objects(columns))
 
 

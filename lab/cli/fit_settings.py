@@ -18,6 +18,8 @@ _NOT_SETTINGS = ("prior", "no_prior", "fix", "source", "no_restart")
 _NEEDS = {
     "substeps": ("integrator", "euler"),
     "contamination": ("catch_error", "cauchy-mixture"),
+    "profile": ("inference", "profile"),
+    "draws": ("inference", "posterior"),
     "p_zero": ("catch_error", "weighted-zeros"),
 }
 

@@ -10,6 +10,7 @@ from lab.diagnostics import results
 from lab.diagnostics.starts import SAME_NLL
 from lab.fitting import Fits
 from lab.fitting.advice import SE_LIMITS
+from lab.fitting.limits import score_of
 from lab.models.production import BMSY_OVER_K
 
 Check = tuple[str, str, str]  # result, figure, sentence
@@ -57,6 +58,8 @@ def _skipped(reason: str) -> Check:
 def _convergence(fits: Fits) -> Check:
     row = fits.summary.iloc[0]
     gradient = f", largest gradient {row['max_gradient']:.1e}" if np.isfinite(row["max_gradient"]) else ""
+    if "effective_draws" in row:
+        gradient = f", {row['effective_draws']:,.0f} effective draws" if row["effective_draws"] > 0 else ""
     grade = 0 if row["status"] == "converged" else 2
     return _outcome(grade, row["status"] + gradient, "The fit converged.", row["advice"])
 
@@ -64,10 +67,12 @@ def _convergence(fits: Fits) -> Check:
 def _precision(status: results.StockStatus) -> Check:
     table = status.table.set_index("quantity").loc[_ADVICE]
     spans = (table["upper"] / table["lower"]).dropna()
+    if spans.empty:
+        return _skipped("The profiles' refits failed before they reached their limits.")
     name = LABELS[spans.idxmax()]
-    # The grade goes by the SE, so that it does not depend on the level that was asked for.
+    # The grade goes by the SE that the span implies, so that it does not depend on the level that was asked for.
     return _outcome(
-        _SE_OF_ADVICE.grade(table["se_log"].max()),
+        _SE_OF_ADVICE.grade(np.log(spans.max()) / (2 * score_of(status.level))),
         f"the {status.level:.0%} interval of {name} spans a factor {spans.max():.3g}",
         "MSY and the stock's status are estimated closely enough to use.",
         f"{name} is known only roughly.",

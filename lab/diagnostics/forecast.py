@@ -27,13 +27,8 @@ class Forecast:
 
         fitted = posterior.model
         self.posterior, self.periods, self.per_year = posterior, periods, periods_a_year(fitted.dt)
-        thetas, last = [], []
-        for share in np.array_split(np.arange(draws), 1 + draws * posterior.mode.numel() // 2**20):
-            theta, move = posterior.uncertain(normal(len(share), posterior.coordinates))
-            paths = posterior.mode + move + posterior.paths(normal(len(share), *posterior.mode.shape))
-            thetas.append(theta)
-            last.append(paths[:, -self.per_year :].clone())
-        p, recent = fitted.values(torch.cat(thetas).unbind(1)), torch.cat(last)
+        theta, recent = posterior.endings(draws, self.per_year, random)
+        p = fitted.values(theta.unbind(1))
         fishing = (recent[:, :, : fitted.gears].exp() * posterior.fishing[-self.per_year :]).sum(2)
         self.recent_f = fishing.mean(1)
         stock = dict(zip(fitted.stock_states, recent[:, -1, fitted.gears :].unbind(1), strict=True))

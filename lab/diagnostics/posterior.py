@@ -13,6 +13,7 @@ from lab.fitting import Fits
 from lab.fitting.batch import fit_batch, joined
 from lab.fitting.inference import infer_batch, with_inference
 from lab.laplace.engine import Engine
+from lab.laplace.paths import departures
 from lab.models.laws import Law
 from lab.models.observed import removing
 
@@ -68,24 +69,32 @@ class Posterior:
         )
 
     @cached_property
-    def _blocks(self) -> list[Tensor]:
-        found = Engine(self.model, self.device).run(
-            "blocks", self.theta[None], self.mode[None], self.data[None]
-        )
-        return [x[0].unflatten(1, (len(self.model.states), -1)) for x in found[:2]]
+    def _at_mode(self) -> tuple[Engine, Tensor, Tensor, Tensor]:
+        return Engine(self.model, self.device, False), self.theta[None], self.mode[None], self.data[None]
 
     def paths(self, noise: Tensor) -> Tensor:
-        """Turns standard normals [draws, periods, states] into departures from the mode, at the estimates.
+        """Turns standard normals [draws, periods, states] into departures from the mode, at the estimates."""
+        return departures(*self._at_mode, noise)
 
-        A block tridiagonal precision is that of a Markov chain, so each period is drawn given the one before.
+    def endings(self, draws: int, periods: int, random: np.random.Generator) -> tuple[Tensor, Tensor]:
+        """Joint draws of the parameters, and of the states in the last year's `periods`.
+
+        They are the posterior's own if the fit has one, and are used over again if it has too few.
         """
-        same, below = self._blocks
-        gain = torch.linalg.solve(same[:-1], below[1:].mT).mT
-        root = torch.linalg.cholesky(torch.cat([same[:1], same[1:] - gain @ below[1:].mT]))
-        steps = list(torch.einsum("tij,dtj->tdi", root, noise))
-        for t in range(1, len(steps)):
-            steps[t] = steps[t] + steps[t - 1] @ gain[t - 1].T
-        return torch.stack(steps, 1)
+        if self.fits.inferred is not None and (kept := self.fits.inferred.model_draws):
+            picked = np.resize(random.permutation(kept["theta"].shape[1]), draws)
+            return self.tensor(kept["theta"][0, picked]), self.tensor(kept["last_states"][0, picked])
+        thetas, last = [], []
+        for share in np.array_split(np.arange(draws), 1 + draws * self.mode.numel() // 2**20):
+            theta, move = self.uncertain(self.tensor(random.standard_normal((len(share), self.coordinates))))
+            paths = (
+                self.mode
+                + move
+                + self.paths(self.tensor(random.standard_normal((len(share), *self.mode.shape))))
+            )
+            thetas.append(theta)
+            last.append(paths[:, -periods:].clone())
+        return torch.cat(thetas), torch.cat(last)
 
     def uncertain(self, noise: Tensor) -> tuple[Tensor, Tensor]:
         """Turns standard normals [draws, coordinates] into parameters, and the mode's move with them."""
@@ -98,7 +107,8 @@ class Posterior:
     def coordinates(self) -> int:
         return len(self.sensitivity)
 
-    @property
+    @cached_property
     def last_root(self) -> Tensor:
         """The Cholesky factor of the last states' covariance, at the estimates."""
-        return torch.linalg.cholesky(self._blocks[0][-1])
+        engine, *where = self._at_mode
+        return torch.linalg.cholesky(engine.run("blocks", *where)[0][0, -1].view(len(self.model.states), -1))

@@ -1,5 +1,7 @@
 """Where the stock stands against its reference points."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 import torch
@@ -7,13 +9,17 @@ from scipy.integrate import quad
 from scipy.special import ndtr, ndtri
 from torch import Tensor
 
+from lab.data.dataset import Array
 from lab.diagnostics.guards import check_count, check_level, check_positive, generator, obstacle
 from lab.diagnostics.posterior import Posterior
 from lab.diagnostics.results import StockStatus
 from lab.fitting import Fits
+from lab.fitting.limits import SCORES
 from lab.models import quantities
 
 _QUANTITIES = ["msy", "fmsy", "bmsy", "biomass", "F", "b_bmsy", "f_fmsy", "b_k"]
+_RATIOS = ["b_bmsy", "f_fmsy"]
+_OPEN = 30.0  # stands for the log of an open limit
 _QUADRANTS = {
     "green": "not overfished, no overfishing",
     "yellow": "overfished, no overfishing",
@@ -60,6 +66,44 @@ def _both(overfished: float, overfishing: float, correlation: float) -> float:
     return min(quad(given_biomass, 0, overfished, epsabs=1e-6, full_output=True)[0], overfished, overfishing)
 
 
+class _Chances(NamedTuple):
+    overfished: float
+    overfishing: float
+    both: float
+    cloud: pd.DataFrame
+
+
+def _drawn(posterior: Posterior, below: float, draws: int, random: np.random.Generator) -> _Chances:
+    every = posterior.fits.draws()[_RATIOS]
+    low, high = every["b_bmsy"] < below, every["f_fmsy"] > 1
+    cloud = every.iloc[np.resize(random.permutation(len(every)), draws)].reset_index(drop=True)
+    return _Chances(float(low.mean()), float(high.mean()), float((low & high).mean()), cloud)
+
+
+def _margin(fits: Fits, name: str, edge: float, scores: Array) -> tuple[float, Array]:
+    """The normal score at which a ratio's limit is `edge`, and its limits at these scores."""
+    estimate, se = fits.estimates[name].iloc[0], fits.se_log[name].fillna(0.0).iloc[0]
+    if estimate == 0:  # no gear fished
+        return np.inf, 0 * scores
+    if fits.inferred is None or (known := ~np.isnan(ladder := fits.inferred.ladders[name][0])).sum() < 2:
+        return np.log(edge / estimate) / se, estimate * np.exp(se * scores)
+    ladder = ladder[known].clip(-_OPEN, _OPEN)
+    return float(np.interp(np.log(edge), ladder, SCORES[known])), np.exp(
+        np.interp(scores, SCORES[known], ladder)
+    )
+
+
+def _normal(posterior: Posterior, below: float, draws: int, random: np.random.Generator) -> _Chances:
+    """The two ratios' normal scores are jointly normal; their limits say what each score stands for."""
+    correlation = _correlation(posterior)
+    x, y = random.standard_normal((2, draws))
+    low, b = _margin(posterior.fits, "b_bmsy", below, x)
+    high, f = _margin(posterior.fits, "f_fmsy", 1.0, correlation * x + np.sqrt(1 - correlation**2) * y)
+    overfished, overfishing = float(ndtr(low)), float(ndtr(-high))
+    both = _both(overfished, overfishing, correlation)
+    return _Chances(overfished, overfishing, both, pd.DataFrame({"b_bmsy": b, "f_fmsy": f}))
+
+
 def stock_status(
     fits: Fits,
     *,
@@ -71,7 +115,8 @@ def stock_status(
 ) -> StockStatus:
     """Reference points, and the last period's chances that F > Fmsy and that B < `overfished_below` Bmsy.
 
-    The chances come from the same normal law as the intervals. The draws from it are only for plotting.
+    The chances come from the same law as the intervals: a posterior's are the shares of all its draws. The `draws`
+    that are returned are only for plotting.
     """
     check_level(level)
     check_positive("overfished_below", overfished_below)
@@ -79,18 +124,12 @@ def stock_status(
     random = generator(seed)
     if reason := no_advice(fits):
         return StockStatus(skipped=reason)
-    posterior, ratios = Posterior(fits, device), ["b_bmsy", "f_fmsy"]
+    posterior = Posterior(fits, device)
     table = fits.table(level).set_index("parameter").loc[_QUANTITIES].drop(columns=["series", "status"])
-    (b, f), correlation = table["estimate"][ratios], _correlation(posterior)
-    se_b, se_f = table["se_log"][ratios].fillna(0.0)  # F has none if no gear fished
-    overfished = float(ndtr(np.log(overfished_below / b) / se_b))
-    overfishing = float(ndtr(np.log(f) / se_f)) if f > 0 else 0.0
-    red = _both(overfished, overfishing, correlation)
+    law = _drawn if fits.estimator.inference == "posterior" else _normal
+    overfished, overfishing, red, cloud = law(posterior, overfished_below, draws, random)
     chances = np.clip([1 - overfished - overfishing + red, overfished - red, overfishing - red, red], 0, 1)
-
-    x, y = random.standard_normal((2, draws))
-    y = correlation * x + np.sqrt(1 - correlation**2) * y
-    path = {name: posterior.fits.path_arrays[name][0][0, : posterior.periods] for name in ratios}
+    path = {name: posterior.fits.path_arrays[name][0][0, : posterior.periods] for name in _RATIOS}
     return StockStatus(
         year=float(posterior.years[-1]),
         table=table.reset_index(names="quantity"),
@@ -100,7 +139,7 @@ def stock_status(
             {"quadrant": list(_QUADRANTS), "meaning": list(_QUADRANTS.values()), "probability": chances}
         ),
         kobe=pd.DataFrame({"year": posterior.years} | path),
-        cloud=pd.DataFrame({"b_bmsy": b * np.exp(se_b * x), "f_fmsy": f * np.exp(se_f * y)}),
+        cloud=cloud,
         level=level,
         overfished_below=overfished_below,
     )

@@ -9,9 +9,9 @@ import torch
 
 from lab.data.dataset import Array, Dataset
 from lab.devices import is_out_of_memory
-from lab.fitting.advice import ADVICE
+from lab.fitting.advice import ADVICE, precision
 from lab.fitting.batch import Piece, fit_batch, joined
-from lab.fitting.limits import CENTRE, Inferred
+from lab.fitting.limits import CENTRE, Inferred, limit_at, score_of
 from lab.fitting.plan import PerSeries, Plan, make_plan
 from lab.fitting.profiles import profile_ladders, profiled_names
 from lab.fitting.results import Fits
@@ -73,6 +73,10 @@ def solution_of(fits: Fits, device: torch.device) -> Solution:
     nll = fits.summary["nll"].fillna(np.inf).to_numpy()
     arrays = (nll, optimum.gradient, optimum.mode, optimum.theta, optimum.directions, optimum.hessian)
     nll_, gradient, mode, theta, directions, hessian = (torch.tensor(x, device=device) for x in arrays)
+    at_zero = [
+        np.isin(names, listed.split(", ")) & (names != "")
+        for names, listed in zip(optimum.plan.coordinates, fits.summary["zero_sd"], strict=True)
+    ]
     codes = {status.label: int(status) for status in Status}
     status = torch.tensor([codes.get(x, Status.INNER_FAILURE) for x in fits.summary["status"]], device=device)
     return Solution(
@@ -83,6 +87,7 @@ def solution_of(fits: Fits, device: torch.device) -> Solution:
         sensitivity=torch.tensor(optimum.sensitivity, device=device),
         status=status,
         iterations=torch.zeros_like(status),
+        zero_sds=torch.tensor(np.array(at_zero), device=device),
     )
 
 
@@ -154,6 +159,16 @@ def _kept(plan: Plan, sampled: Sampled, with_paths: bool) -> Inferred:
     )
 
 
+@np.errstate(invalid="ignore")
+def _graded(summary: pd.DataFrame, inferred: Inferred) -> pd.DataFrame:
+    """Grades the precision by the SEs of Wald intervals that would be as wide as these."""
+    score = score_of(0.95)
+    errors = {
+        n: (limit_at(x, score) - limit_at(x, -score)) / (2 * score) for n, x in inferred.ladders.items()
+    }
+    return summary.assign(precision=np.where(summary["status"] == "converged", precision(errors), "fail"))
+
+
 def with_inference(plan: Plan, parts: Sequence[tuple[Piece, Inferred]]) -> Fits:
     """Joins the batches. A posterior's medians, SDs and statuses take the place of the search's."""
     wald = plan.estimator.model_copy(update={"inference": "wald", "profile": ()})
@@ -161,7 +176,7 @@ def with_inference(plan: Plan, parts: Sequence[tuple[Piece, Inferred]]) -> Fits:
     inferred = Inferred.stack([part for _, part in parts])
     fits = replace(searched, estimator=plan.estimator, inferred=inferred, searched=searched)
     if plan.estimator.inference == "profile":
-        return fits
+        return replace(fits, summary=_graded(searched.summary, inferred))
 
     def medians(ladders: dict[str, Array]) -> dict[str, Array]:
         with np.errstate(over="ignore"):
@@ -171,7 +186,7 @@ def with_inference(plan: Plan, parts: Sequence[tuple[Piece, Inferred]]) -> Fits:
     advice = [_SAMPLING_ADVICE.get(status, ADVICE[status]) for status in inferred.summary["status"]]
     return replace(
         fits,
-        summary=searched.summary.assign(**inferred.summary, advice=advice),
+        summary=_graded(searched.summary.assign(**inferred.summary, zero_sd="", advice=advice), inferred),
         estimates=pd.DataFrame(medians(inferred.ladders), index)[columns],
         se_log=pd.DataFrame(inferred.errors, index)[columns],
         path_arrays={n: (x, inferred.path_errors[n]) for n, x in medians(inferred.path_ladders).items()},

@@ -52,10 +52,15 @@ def score_of(level: float) -> float:
     return float(ndtri((1 + level) / 2))
 
 
-def limit_at(ladder: Array, score: float) -> Array:
-    """The limit at a normal score, which is negative for a lower one. Between two rungs it is open if either is."""
+def check_score(score: float) -> None:
+    """Raises InputError for a limit beyond the ladder's ends."""
     if abs(score) > ROOTS[-1] + _SAME_SCORE:
         raise InputError(f"Profile and posterior intervals go up to a level of {LEVELS[-1]}.")
+
+
+def limit_at(ladder: Array, score: float) -> Array:
+    """The limit at a normal score, which is negative for a lower one. Between two rungs it is open if either is."""
+    check_score(score)
     nearest = np.abs(SCORES - score).argmin()
     if abs(SCORES[nearest] - score) <= _SAME_SCORE:
         return ladder[..., nearest]

@@ -87,7 +87,7 @@ def generators(data: Dataset, seed: int) -> list[np.random.Generator]:
         np.argsort(x[:periods], kind="stable") for x, periods in zip(largest, data.periods, strict=True)
     )
     keys = (blake2b(order.astype("<i8").tobytes(), digest_size=8).digest() for order in orders)
-    return [np.random.default_rng([seed, int.from_bytes(key, "little")]) for key in keys]
+    return [np.random.default_rng([seed % 2**64, int.from_bytes(key, "little")]) for key in keys]
 
 
 def chain_length(draws: int) -> int:

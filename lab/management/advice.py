@@ -8,7 +8,7 @@ import pandas as pd
 import torch
 
 from lab.data.dataset import Dataset
-from lab.diagnostics.guards import check_count
+from lab.diagnostics.guards import at_optimum, check_count
 from lab.diagnostics.posterior import Posterior
 from lab.diagnostics.refits import optimum_of
 from lab.diagnostics.status import no_advice
@@ -64,6 +64,7 @@ def _rule(name: str, given: Any, data: Dataset) -> Rule:
     return rule
 
 
+@at_optimum
 def advise(
     fits: Fits,
     rules: Sequence[str] | Mapping[str, Any] | None = None,

@@ -6,6 +6,7 @@ from typing import Any
 from pydantic import Field
 
 from lab.errors import InputError
+from lab.fitting.limits import check_score, score_of
 from lab.models.estimator import Estimator
 from lab.study.cells import Cell, expand
 from lab.study.hypotheses import STATUS_CALLS, Test, read_test
@@ -39,6 +40,8 @@ class Design(Layout[Cell]):
                     )
         if self.fits > MAX_FITS:
             raise InputError(f"The study has {self.fits:,} fits; the limit is {MAX_FITS:,}.")
+        if self.keeps_limits:
+            check_score(score_of(self.level))
         _ = self.hypotheses  # so that a bad test is refused now, and not after the fits
 
     @property
@@ -48,6 +51,11 @@ class Design(Layout[Cell]):
     @cached_property
     def cells(self) -> list[Cell]:
         return expand(self.operating_models, self.estimators, self.axes)
+
+    @cached_property
+    def keeps_limits(self) -> bool:
+        """Whether some estimator's intervals are not Wald's, and so do not follow from its estimates and SEs."""
+        return any(one.inference != "wald" for cell in self.cells for one in cell.built_in.values())
 
     @cached_property
     def hypotheses(self) -> dict[str, Test]:

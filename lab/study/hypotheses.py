@@ -8,6 +8,7 @@ from pydantic import Field
 from scipy.special import chdtri, ndtri
 
 from lab.errors import InputError
+from lab.fitting.limits import check_score
 from lab.models.estimator import Estimator
 from lab.models.scales import QUANTITIES, scale_of
 from lab.study.measures import Mask, Measure, error_rates
@@ -31,6 +32,8 @@ class _OfOneQuantity(Settings):
 
     def check(self, estimators: Mapping[str, Estimator]) -> None:
         scale, value = scale_of(self.parameter), self.wald().null
+        if any(estimator.inference != "wald" for estimator in estimators.values()):
+            check_score(self.wald().score)
         with np.errstate(all="ignore"):
             if self.parameter in QUANTITIES and not np.isfinite(scale.forward(value)):
                 raise InputError(
@@ -60,19 +63,20 @@ class Wald(_OfOneQuantity):
     def judge(self, outcomes: Outcomes) -> tuple[Mask, Mask, Mask, Mask]:
         """Whether each replicate rejected, could be decided, had a true null, and had a known truth."""
         sample = outcomes.sample(self.parameter)
-        distance = sample.scale.forward(sample.estimate) - sample.scale.forward(self.null)
-        null, alpha = _equal(sample.truth, self.null), self.alpha
-        if self.alternative == "two-sided":
-            distance, alpha = np.abs(distance), alpha / 2
-        else:
-            sign = 1 if self.alternative == "greater" else -1
-            distance, null = sign * distance, null | (sign * (sample.truth - self.null) < 0)
+        null, value = _equal(sample.truth, self.null), sample.scale.forward(self.null)
+        signs = {"two-sided": (1, -1), "greater": (1,), "less": (-1,)}[self.alternative]
+        if len(signs) == 1:
+            null |= signs[0] * (sample.truth - self.null) < 0
         # At even odds the estimate alone decides, so an estimator without standard errors can make the call.
-        margin = 0.0 if alpha == 0.5 else ndtri(1 - alpha) * sample.se
-        decided = (
-            sample.converged & ~np.isnan(distance - margin) & np.isfinite(sample.scale.forward(self.null))
-        )
-        return distance > margin + 1e-12, decided, null, np.isfinite(sample.truth)
+        beyond = np.array([sign * (sample.limit(-sign * self.score) - value) for sign in signs])
+        rejected = (beyond > 1e-12).any(axis=0)
+        decided = sample.answered & (rejected | ~np.isnan(beyond).any(axis=0)) & np.isfinite(value)
+        return rejected, decided, null, np.isfinite(sample.truth)
+
+    @property
+    def score(self) -> float:
+        """The normal score of the limit that decides."""
+        return float(ndtri(1 - self.alpha / (2 if self.alternative == "two-sided" else 1)))
 
 
 class Call(_OfOneQuantity):

@@ -9,12 +9,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import ndtri
 
+from lab.fitting.limits import CENTRE, limit_at, score_of
 from lab.models.scales import Scale
 
 Array = NDArray[np.float64]
 Mask = NDArray[np.bool_]
+_WIDEST = np.finfo(float).max
 CLOSE = 1.5  # an estimate within this factor of the truth counts toward `share_close`
 
 
@@ -89,13 +90,21 @@ class Sample:
     se: Array  # on `scale`
     converged: Mask
     scale: Scale
+    ladder: Array | None = None  # [replicates, SCORES]: a profile's or posterior's limits, in place of Wald's
 
     @property
     def usable(self) -> Mask:
         return self.converged & np.isfinite(self.estimate) & np.isfinite(self.truth)
 
     @property
+    def answered(self) -> Mask:
+        """Converged, or at a boundary where profiles give limits."""
+        return self.converged if self.ladder is None else np.isfinite(self.ladder[:, CENTRE])
+
+    @property
     def has_interval(self) -> Mask:
+        if self.ladder is not None:
+            return self.answered & np.isfinite(self.truth)
         return self.usable & np.isfinite(self.se)
 
     @property
@@ -114,14 +123,24 @@ class Sample:
             error = self.scale.forward(self.estimate) - self.scale.forward(self.truth)
         return np.where(np.isfinite(error), error, np.nan)
 
+    @np.errstate(all="ignore")
+    def limit(self, score: float) -> Array:
+        """The limit at a normal score, on `scale`. At 0 it is the estimate, which needs no SE."""
+        if self.ladder is not None:
+            return limit_at(self.ladder, score)
+        return self.scale.forward(self.estimate) + (score * self.se if score else 0.0)
+
+    @np.errstate(all="ignore")
     def covers(self, level: float) -> Mask:
         # The margin lets a parameter that is fixed at the truth cover it, in spite of rounding.
-        return np.abs(self.scaled_error) <= ndtri(0.5 + level / 2) * self.se + 1e-12
+        score, truth = score_of(level), self.scale.forward(self.truth)
+        return (self.limit(-score) - 1e-12 <= truth) & (truth <= self.limit(score) + 1e-12)
 
     def width(self, level: float) -> Array:
-        centre, reach = self.scale.forward(self.estimate), ndtri(0.5 + level / 2) * self.se
-        width = self.scale.inverse(centre + reach) - self.scale.inverse(centre - reach)
-        return np.minimum(width, np.finfo(float).max)  # an interval that overflows still counts as wide
+        lower, upper = (self.scale.inverse(self.limit(sign * score_of(level))) for sign in (-1, 1))
+        return np.minimum(
+            upper - lower, _WIDEST
+        )  # an interval that overflows or is open still counts as wide
 
 
 def _defined(values: Array, rows: Mask) -> Array:
@@ -130,7 +149,10 @@ def _defined(values: Array, rows: Mask) -> Array:
 
 @np.errstate(all="ignore")
 def performance(sample: Sample, level: float = 0.95) -> dict[str, Measure]:
-    """Measures of the converged fits. Only `coverage_of_all` and `share_close` count the failures, as misses."""
+    """Measures of the converged fits. Only `coverage_of_all` and `share_close` count the failures, as misses.
+
+    A boundary fit that has profile limits is no failure to the measures of intervals.
+    """
     error = sample.error[sample.usable]
     relative = _defined(sample.relative_error, sample.usable)
     scaled = _defined(sample.scaled_error, sample.usable)
@@ -140,6 +162,9 @@ def performance(sample: Sample, level: float = 0.95) -> dict[str, Measure]:
     if sample.usable.any() and not interval.any():
         judged = interval  # an estimator that gives no intervals has no coverage, rather than one of zero
     close = sample.usable & (np.abs(np.log(sample.estimate / sample.truth)) <= np.log(CLOSE))
+    width = median(_defined(sample.width(level), interval))
+    if sample.ladder is not None and width.value > _WIDEST / 4:  # most intervals are open
+        width = Measure(np.inf, np.nan, width.n)
     return {
         "bias": mean(error),
         "relative_bias": mean(relative),
@@ -150,10 +175,10 @@ def performance(sample: Sample, level: float = 0.95) -> dict[str, Measure]:
         "bias_log": mean(scaled),
         "rmse_log": root_mean_square(scaled),
         "empirical_se": standard_deviation(scaled),
-        "model_se": root_mean_square(sample.se[interval]),
+        "model_se": root_mean_square(sample.se[sample.usable & np.isfinite(sample.se)]),
         "coverage": share(covers[interval]),
         "coverage_of_all": share(covers[judged]),
-        "interval_width": median(_defined(sample.width(level), interval)),
+        "interval_width": width,
         "share_close": share(close[np.isfinite(sample.truth) & (sample.truth != 0)]),
     }
 

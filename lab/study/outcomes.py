@@ -10,12 +10,14 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from lab.fitting import Fits
+from lab.fitting.limits import SCORES
 from lab.models.parameter import SCALES
 from lab.models.scales import scale_of
 from lab.study.measures import Array, Mask, Sample
 
 FIT_COLUMNS = ("status", "nll", "max_gradient", "iterations", "n_obs", "n_parameters")
 ROLES = ("truth", "estimate", "se_log")  # a quantity's columns are truth:msy, estimate:msy and se_log:msy
+LADDER = "limits"  # limits:msy holds a list for each fit, its profile's or posterior's limits at the standard levels
 # Only a user's function has these: it raised an exception, or gave no estimate or no status that can be counted.
 ERROR, FAILED, MESSAGE = "error", "failed", "message"
 
@@ -29,7 +31,10 @@ def fit_rows(fits: Fits) -> pd.DataFrame:
     ]
     own = {name: fits.scale(name) for name in fits.estimates}  # a user's parameter may have any scale
     scales = {f"scale:{name}": scale.name for name, scale in own.items() if scale is not scale_of(name)}
-    return pd.concat(blocks, axis="columns").assign(**scales)
+    ladders = {} if fits.inferred is None else fits.inferred.ladders
+    answered = fits.answered.to_numpy()[:, None]
+    limits = {f"{LADDER}:{name}": list(np.where(answered, x, np.nan)) for name, x in ladders.items()}
+    return pd.concat(blocks, axis="columns").assign(**scales, **limits)
 
 
 def own_scales(rows: pd.DataFrame) -> dict[str, str]:
@@ -59,4 +64,8 @@ class Outcomes:
     def sample(self, quantity: str) -> Sample:
         truth, estimate, se = (self.column(f"{role}:{quantity}") for role in ROLES)
         scale = SCALES[self.scales[quantity]] if quantity in self.scales else scale_of(quantity)
-        return Sample(truth, estimate, se, self.converged, scale)
+        if (lists := self.columns.get(f"{LADDER}:{quantity}")) is None:
+            return Sample(truth, estimate, se, self.converged, scale)
+        blank = np.full(len(SCORES), np.nan)
+        ladder = np.array([x if isinstance(x, np.ndarray) else blank for x in lists], dtype=float)
+        return Sample(truth, estimate, se, self.converged, scale, ladder.reshape(-1, len(SCORES)))

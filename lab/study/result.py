@@ -104,7 +104,7 @@ class StudyResult:
     def replicates(self, parameters: Names | None = None, *, where: Where | None = None) -> pd.DataFrame:
         """As replicates.parquet: a row for each fit and quantity, failed fits included."""
         names = self._quantities(parameters)
-        return self._in_order([long_form(fits, names) for fits in self._read(names, where)])
+        return self._in_order([long_form(fits, names, self.design) for fits in self._read(names, where)])
 
     def fits(self, *, where: Where | None = None) -> pd.DataFrame:
         """A row for each fit: status, nll, max_gradient, iterations, n_obs and n_parameters.

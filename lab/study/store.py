@@ -20,7 +20,7 @@ import pyarrow.parquet as pq
 
 from lab.errors import InputError
 from lab.locks import Busy, locked
-from lab.study.outcomes import FIT_COLUMNS, ROLES, Outcomes, own_scales
+from lab.study.outcomes import FIT_COLUMNS, LADDER, ROLES, Outcomes, own_scales
 
 FORMAT = 1
 MANIFEST, SUMMARY, REPLICATES = "manifest.json", "summary.csv", "replicates.parquet"
@@ -169,7 +169,11 @@ class Store:
     ) -> dict[int, dict[str, Outcomes]]:
         """By cell and estimator. Only what is asked for is ever in memory."""
         wanted = set(cells)
-        names = ["replicate", *FIT_COLUMNS, *(f"{role}:{name}" for name in quantities for role in ROLES)]
+        names = [
+            "replicate",
+            *FIT_COLUMNS,
+            *(f"{role}:{name}" for name in quantities for role in (*ROLES, LADDER)),
+        ]
         pieces: defaultdict[tuple[int, str], defaultdict[str, list[Any]]] = defaultdict(
             lambda: defaultdict(list)
         )

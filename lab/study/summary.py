@@ -11,17 +11,19 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from lab.fitting.limits import score_of
 from lab.study import measures
 from lab.study.cells import Cell
 from lab.study.design import Design
 from lab.study.layout import Layout
-from lab.study.outcomes import ROLES, Outcomes
+from lab.study.outcomes import ROLES, Outcomes, own_scales
 from lab.study.store import Parts, Store
 
 FIT = "fit"  # stands in the parameter column for measures of the fit as a whole
 _VALUES_AT_ONCE = 4_000_000  # fits times quantities in memory: about 100 MB
 _CELLS_AT_ONCE = 256
 _COLUMNS = ["cell", "estimator", "parameter", "measure", "value", "mcse", "n"]
+_ENDS = ("lower", "upper")
 Found = Mapping[int, Mapping[str, Outcomes]]
 Block = tuple[int, str, str, Mapping[str, measures.Measure]]  # cell, estimator, parameter, measures
 
@@ -36,7 +38,17 @@ def labelled(design: Layout[Any], frame: pd.DataFrame) -> pd.DataFrame:
     return pd.concat([pd.DataFrame(factors, index=rest.index), rest], axis="columns")
 
 
-def long_form(fits: pd.DataFrame, quantities: Sequence[str]) -> pd.DataFrame:
+def _limits(fits: pd.DataFrame, names: Sequence[str], level: float) -> dict[str, measures.Array]:
+    outcomes = Outcomes({name: fits[name].to_numpy() for name in fits}, own_scales(fits))
+    samples, score = [outcomes.sample(name) for name in names], score_of(level)
+    with np.errstate(over="ignore"):
+        return {
+            end: np.array([one.scale.inverse(one.limit(sign * score)) for one in samples]).T.ravel()
+            for end, sign in zip(_ENDS, (-1, 1), strict=True)
+        }
+
+
+def long_form(fits: pd.DataFrame, quantities: Sequence[str], design: Design) -> pd.DataFrame:
     """A row for each fit and each of these quantities that its estimator has."""
     names = [name for name in quantities if f"estimate:{name}" in fits]
     keys = fits[["cell", "replicate", "estimator", "status"]]
@@ -44,6 +56,7 @@ def long_form(fits: pd.DataFrame, quantities: Sequence[str]) -> pd.DataFrame:
     return keys.loc[keys.index.repeat(len(names))].assign(
         parameter=pd.Series(names * len(fits), dtype=str).array,
         **{role: table.to_numpy(float).ravel() for role, table in values.items()},
+        **(_limits(fits, names, design.level) if design.keeps_limits else {}),
     )
 
 
@@ -55,12 +68,12 @@ def write_replicates(
         [(name, types[type(levels[0])]) for name, levels in design.levels.items()]
         + [("replicate", pa.int64())]
         + [(name, pa.string()) for name in ("estimator", "status", "parameter")]
-        + [(role, pa.float64()) for role in ROLES]
+        + [(role, pa.float64()) for role in (*ROLES, *_ENDS * design.keeps_limits)]
     )
-    repeated = [name for name in schema.names if name not in ROLES]
+    repeated = [name for name in schema.names if name not in (*ROLES, *_ENDS)]
     with pq.ParquetWriter(path, schema, use_dictionary=repeated) as writer:
         for part in parts:
-            rows = labelled(design, long_form(store.read_part(part, quantities), quantities))
+            rows = labelled(design, long_form(store.read_part(part, quantities), quantities, design))
             writer.write_table(pa.Table.from_pandas(rows, schema, preserve_index=False, nthreads=1))
 
 

@@ -1,4 +1,5 @@
 import json
+import math
 import subprocess
 import sys
 from functools import partial
@@ -232,3 +233,29 @@ def test_only_a_fit_without_a_preset_points_to_the_standard_one(run, files):
     _, out, err = run(*short, "--preset", "standard")
     assert "--preset standard" not in err
     assert "fmsy (0.2, 1)" in out
+
+
+def test_json_has_the_limits_of_the_chosen_kind(run, files):
+    wald, profile = (
+        strict(run(files / "one.csv", "--json", "--prior", "r=0.486,0.8", *flags)[1])[0]
+        for flags in ([], ["--inference", "profile"])
+    )
+    assert wald["upper"]["msy"] == pytest.approx(
+        wald["estimates"]["msy"] * math.exp(1.96 * wald["se_log"]["msy"]), 1e-3
+    )
+    assert profile["estimates"] == wald["estimates"] and "open_above" not in wald
+    assert profile["lower"]["msy"] != pytest.approx(wald["lower"]["msy"], rel=0.01)
+    assert profile["open_above"] == [name for name, limit in profile["upper"].items() if limit is None]
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        (["--draws", "1000"], "--draws applies only with --inference posterior"),
+        (["--inference", "wald", "--profile", "Q"], "--profile applies only with --inference profile"),
+        (["--inference", "posterior", "--seed", "3"], "have none: fmsy, msy, sigma_process, sigma_catch."),
+    ],
+)
+def test_inference_flags_that_cannot_work_are_refused(run, files, flags, message):
+    code, _, errors = run(files / "one.csv", *flags)
+    assert code == 2 and message in " ".join(errors.split())

@@ -11,6 +11,7 @@ from scipy.optimize import brentq
 from scipy.stats import chi2, norm
 
 import lab
+from lab.diagnostics import project, stock_status
 from lab.fitting import PerSeries, check
 from lab.fitting.profiles import Side
 
@@ -72,6 +73,8 @@ def test_a_refit_at_each_limit_rises_by_the_threshold(data, shape):
     each = PerSeries(fixed={name: np.where(names == name, ends, np.nan) for name in names[::2]})
     refits = lab.fit(data.take([0] * len(ends)), each=each, **settings)
     np.testing.assert_allclose(refits.summary["nll"] - fits.summary["nll"].iloc[0], 1.9207, atol=0.02)
+    floor = limits(fits, "b_bmsy", 0.8)[0]
+    assert stock_status(fits, overfished_below=floor).p_overfished == pytest.approx(0.1)
     pd.testing.assert_frame_equal(fits.estimates, lab.fit(data.take([0]), **settings).estimates)
 
 
@@ -142,6 +145,20 @@ def test_draws_depend_on_the_seed_but_not_on_batch_name_or_units(data, posterior
     np.testing.assert_allclose(alone["msy"] / 1000, within["msy"], rtol=1e-4)
     reseeded = lab.fit(one, seed=1, **POSTERIOR).draws()
     assert abs(np.corrcoef(reseeded["b_bmsy"], within["b_bmsy"])[0, 1]) < 0.15
+
+
+def test_status_and_projections_come_from_the_draws(posterior):
+    fits = posterior.take([0])
+    draws, edge = fits.draws(), fits.estimates["b_bmsy"].iloc[0]
+    status = stock_status(fits, overfished_below=edge, draws=50)
+    assert status.p_overfished == pytest.approx(0.5, abs=0.002)
+    red = ((draws["b_bmsy"] < edge) & (draws["f_fmsy"] > 1)).mean()
+    assert status.quadrants.set_index("quadrant")["probability"]["red"] == pytest.approx(red)
+    assert status.cloud["b_bmsy"].isin(draws["b_bmsy"]).all()
+    ahead = project(fits, relative_f=[1], years=1, draws=len(draws)).risk.iloc[0]
+    np.testing.assert_allclose(
+        ahead[["f_fmsy_lower", "f_fmsy_upper"]].astype(float), limits(fits, "f_fmsy"), rtol=1e-4
+    )
 
 
 def test_each_series_has_its_own_status(data):

@@ -60,6 +60,8 @@ def assess(
     seed: of every random draw (0).
     """
     estimator = make_estimator(estimator, **settings)
+    if seed is not None and estimator.inference == "posterior":
+        estimator = make_estimator(estimator, seed=seed)
     asked: dict[str, Any] = {
         "catches": catches,
         "fishing": fishing,

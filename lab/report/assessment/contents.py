@@ -18,6 +18,7 @@ from lab.report.assessment import (
     check_figures,
     check_tables,
     estimates,
+    posterior_figures,
     refit_figures,
     status_figures,
     status_tables,
@@ -53,6 +54,7 @@ def management(fits: Fits, found: Diagnosis) -> Entries:
     if len(status.table) and fits.estimator.f_timing == "current":
         yield "Each period's biomass is that at its end, and its F is that during it."
     if len(status.table):
+        yield from estimates.interval_note(fits)
         yield Entry("reference-points", status_tables.reference_points(status, dt))
     if np.isfinite([status.p_overfishing, status.p_overfished]).any():
         yield Entry("probabilities", status_tables.chances(status, dt))
@@ -63,7 +65,10 @@ def management(fits: Fits, found: Diagnosis) -> Entries:
         yield Entry("kobe", status_figures.kobe(fits, status), caption)
         yield Entry("status", status_figures.ratios(fits), "Biomass and F, relative to their values at MSY.")
     if not status.skipped:
-        yield Entry("advice", status_tables.advice(advise(fits, device="cpu"), dt))
+        if fits.wald.converged.iloc[0]:
+            yield Entry("advice", status_tables.advice(advise(fits, device="cpu"), dt))
+            if fits.estimator.inference == "posterior":
+                yield "These rules work from the posterior's mode. The projections below use its draws."
         yield from _skipped("projections", projection)
     if len(projection.risk):
         yield Entry("risk", status_tables.risk(projection, dt))
@@ -178,6 +183,11 @@ def priors(fits: Fits, found: Diagnosis) -> Entries:
             cautions.from_priors(fits)[0]
             or "MSY, Fmsy and the status come more from the data than from the priors."
         )
+    if fits.estimator.inference == "posterior" and len((table := cautions.priors(fits)).frame):
+        yield Entry("priors", table)
+        caption = "Each prior, and the posterior's draws, on the scale of estimation."
+        yield Entry("priors", posterior_figures.prior_and_posterior(fits), caption)
+    elif len(found.priors.comparison):
         yield Entry("priors", check_tables.priors(found.priors))
         caption = "Each prior, and the normal approximation of the estimate, on the scale of estimation."
         yield Entry("priors", refit_figures.prior_and_estimate(fits, found.priors), caption)
@@ -223,7 +233,7 @@ def simulation(fits: Fits, found: Diagnosis) -> Entries:
 
 def failure(fits: Fits, found: Diagnosis) -> Entries:
     if len((stopped := estimates.single(fits)).frame):
-        yield Entry("stopped-at", stopped)
+        yield Entry("estimates" if fits.answered.iloc[0] else "stopped-at", stopped)
     yield from _fitted(fits, found, " where the search stopped. The fit did not converge.")
     yield from _curvature(found)
     yield from numerics(fits, found)

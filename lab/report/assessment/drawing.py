@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
@@ -13,6 +14,8 @@ from lab.data.dataset import Array
 from lab.fitting import Fits
 from lab.report.style import BLUE, plain, styled
 from lab.report.tables import number
+
+_OFF_THE_EDGE = 1000.0  # a factor beyond what an axis shows
 
 
 def short(name: object) -> str:
@@ -102,8 +105,25 @@ def course(axes: Any, fits: Fits, x: Array, y: Array, **style: Any) -> None:
 def band(
     axes: Any, x: Array, lower: Array, upper: Array, text: str = "95% interval", color: str = BLUE
 ) -> None:
-    if (np.isfinite(lower) & np.isfinite(upper)).any():
-        axes.fill_between(x, lower, upper, color=color, alpha=0.18, linewidth=0, label=text)
+    """An open side, at 0 or infinity, runs off the edge that the lines and the closed limits set."""
+    style = {"color": color, "alpha": 0.18, "linewidth": 0, "label": text}
+    closed = np.isfinite(upper) & (lower != 0)
+    if (closed & np.isfinite(lower)).any():
+        axes.fill_between(x, lower, upper, where=closed, **style)
+    if (is_open := ~closed & ~np.isnan(lower + upper) & (upper > 0)).any():
+        ends = np.concatenate([lower, upper])
+        shown = np.isfinite(ends) & (ends > 0)
+        axes.update_datalim(np.c_[np.tile(x, 2), ends][shown])
+        limits = axes.dataLim.frozen()
+        beside = is_open | np.r_[False, is_open[:-1]] | np.r_[is_open[1:], False]
+        low, high = (
+            lower.clip(min=axes.dataLim.minposy / _OFF_THE_EDGE),
+            upper.clip(max=limits.y1 * _OFF_THE_EDGE),
+        )
+        outline = PolyCollection([], **style)
+        runs = np.ma.clump_unmasked(np.ma.masked_array(x, ~beside | np.isnan(low + high)))
+        outline.set_verts([np.c_[np.r_[x[r], x[r][::-1]], np.r_[low[r], high[r][::-1]]] for r in runs])
+        axes.add_collection(outline, autolim=False)
 
 
 def time_axis(axes: Any, years: Array) -> None:

@@ -9,9 +9,10 @@ from lab.fitting import Fits
 from lab.report.assessment.cautions import cautions
 from lab.report.assessment.columns import Wrapped
 from lab.report.assessment.drawing import legend, short
+from lab.report.assessment.estimates import determined
 from lab.report.assessment.status_figures import kobe_quadrants
 from lab.report.style import BLACK, GREY, new_figure, styled
-from lab.report.tables import MISSING, Table, number
+from lab.report.tables import Table, number
 
 MOST_STOCKS = 1000  # more series than this are a simulation, and get only a summary
 _SHOWN = {"msy": "MSY", "b_bmsy": "B/Bmsy", "f_fmsy": "F/Fmsy"}
@@ -22,21 +23,19 @@ _FARTHEST = 4.0  # ratio on the plot's axes
 
 def statuses(fits: Fits) -> pd.DataFrame:
     """A row for each stock. One without an answer has no numbers."""
-    lower, upper = fits.interval()
+    estimates, (lower, upper) = determined(fits), fits.interval()
     frame = pd.DataFrame(
         {"status": fits.summary["status"], "last_year": np.nanmax(fits.data.years, axis=1, initial=-np.inf)}
     )
     for name in _SHOWN:
-        columns = {name: fits.estimates, f"{name}_lower": lower, f"{name}_upper": upper}
+        columns = {name: estimates, f"{name}_lower": lower, f"{name}_upper": upper}
         frame = frame.assign(
-            **{key: table[name].where(fits.converged).to_numpy() for key, table in columns.items()}
+            **{key: table[name].where(fits.answered).to_numpy() for key, table in columns.items()}
         )
     return frame.assign(warnings=cautions(fits)).reset_index()
 
 
 def _with_interval(estimate: float, lower: float, upper: float) -> str:
-    if np.isnan(estimate):
-        return MISSING
     interval = "" if np.isnan(lower) else f" ({number(lower, 2)}\N{EN DASH}{number(upper, 2)})"
     return number(estimate, 3) + interval
 
@@ -85,9 +84,16 @@ def kobe(frame: pd.DataFrame) -> Figure:
     kobe_quadrants(axes, 1.0, right, top, {name: f"{inside.sum():,}" for name, inside in counts.items()})
     if len(known) <= _MOST_NAMED:
         axes.hlines(
-            y, known["b_bmsy_lower"], known["b_bmsy_upper"], color=GREY, linewidth=0.5, label="95% intervals"
+            y,
+            known["b_bmsy_lower"],
+            known["b_bmsy_upper"].clip(upper=right),
+            color=GREY,
+            linewidth=0.5,
+            label="95% intervals",
         )
-        axes.vlines(x, known["f_fmsy_lower"], known["f_fmsy_upper"], color=GREY, linewidth=0.5)
+        axes.vlines(
+            x, known["f_fmsy_lower"], known["f_fmsy_upper"].clip(upper=top), color=GREY, linewidth=0.5
+        )
         _name(axes, known["series"], x / right, y / top)
     warned = known["warnings"] != ""
     for rows, face, text in ((~warned, BLACK, "No warning"), (warned, "white", "With a warning")):

@@ -40,7 +40,8 @@ def ratios(fits: Fits) -> Figure:
     years = years_of(fits)
     figure, made = panels(map(label, _RATIOS), "Year", "Ratio (log scale)")
     for axes, quantity in zip(made, _RATIOS, strict=True):
-        estimate, lower, upper = (np.where(x > 0, x, np.nan) for x in path(fits, quantity))
+        estimate, lower, upper = path(fits, quantity)
+        estimate, lower, upper = (np.where(estimate > 0, x, np.nan) for x in (estimate, lower, upper))
         course(axes, fits, years, estimate, label="Estimate")
         band(axes, years, lower, upper)
         axes.axhline(1, color=BLACK, linestyle="--", linewidth=0.8, label="At MSY")
