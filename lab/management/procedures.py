@@ -130,6 +130,11 @@ def procedures(
                 getattr(rule, "assessment", None), _under("estimator.", changes) | fitting
             )
             if isinstance(assessment, Estimator):
+                if assessment.inference != "wald":
+                    raise InputError(
+                        f"A rule works from the optimum and its SEs, so inference '{assessment.inference}' would be "
+                        "ignored. To use it, give the assessment as a function that calls lab.fit."
+                    )
                 used |= {key for key in changes if key.startswith("estimator.")}
             elif _under("assessment.", own):
                 raise InputError(
