@@ -1,16 +1,19 @@
-"""Block-tridiagonal Cholesky algebra, period by period, written entry by entry as passes of a program.
+"""Block-tridiagonal algebra, period by period, written entry by entry as passes of a program.
 
 The least arithmetic, and it skips the model's structural zeros: the way for compiled kernels and large CPU batches.
 """
 
 from collections.abc import Iterable, Sequence
-from math import prod
+from math import nan, prod
 
-from lab.laplace.kernels.graph import ONE, ZERO, Node, dot, log, sqrt
+from lab.laplace.kernels.graph import ONE, ZERO, Node, dot, lift, log, node, total, where
+from lab.laplace.kernels.operations import Op
 from lab.laplace.kernels.program import Program, shift
 
 Vector = list[Node]
 Matrix = list[list[Node]]
+
+_IN_ONE_LOG = 8  # pivots: a log is slow, and a longer product could underflow
 
 
 def _minus_dot(start: Node, xs: Iterable[Node], ys: Iterable[Node]) -> Node:
@@ -28,10 +31,10 @@ def _columns(matrix: Matrix) -> Matrix:
 
 
 def _forward(lower: Matrix, b: Sequence[Node]) -> Vector:
-    """Solves L x = b. Row i of `lower` has i + 1 entries, and the last is 1/L[i, i]."""
+    """Solves L x = b. L has ones on its diagonal, and row i of `lower` holds the i entries before that."""
     x: Vector = []
     for row, value in zip(lower, b, strict=True):
-        x.append(_minus_dot(value, row[:-1], x) * row[-1])
+        x.append(_minus_dot(value, row, x))
     return x
 
 
@@ -39,51 +42,68 @@ def _backward(lower: Matrix, b: Sequence[Node]) -> Vector:
     """Solves L' x = b."""
     x: Vector = []
     for i in reversed(range(len(b))):
-        x.insert(0, _minus_dot(b[i], [row[i] for row in lower[i + 1 :]], x) * lower[i][i])
+        x.insert(0, _minus_dot(b[i], [row[i] for row in lower[i + 1 :]], x))
     return x
 
 
+def _times(xs: Sequence[Node], ys: Sequence[Node]) -> Vector:
+    return [x * y for x, y in zip(xs, ys, strict=True)]
+
+
 class Sweep:
-    """H = L L', from H[t, t] (`diagonal`) and H[t, t-1] (`below`). All is NaN where H is not positive definite."""
+    """H = L D L', from H[t, t] (`diagonal`) and H[t, t-1] (`below`). All is NaN where H is not positive definite."""
 
     def __init__(self, program: Program, diagonal: Matrix, below: Matrix) -> None:
         self._program, size = program, len(diagonal)
-        self._lower = [program.cells(i + 1) for i in range(size)]
-        link = [_forward(_shifted(self._lower, -1), row) for row in below]
+        self._lower = [program.cells(i) for i in range(size)]
+        self._variances = program.cells(size)  # 1/D
+        unscaled = [_forward(_shifted(self._lower, -1), row) for row in below]
+        link = [_times(row, [shift(x, -1) for x in self._variances]) for row in unscaled]  # L[t, t-1]
         self._link = [[x if x is ZERO else program.cells(1)[0] for x in row] for row in link]
         lower: Matrix = []
+        variances: Vector = []
         for i in range(size):
-            rest = [_minus_dot(diagonal[i][j], link[i], link[j]) for j in range(i + 1)]
+            rest = [_minus_dot(diagonal[i][j], unscaled[i], link[j]) for j in range(i + 1)]
             row = _forward(lower, rest[:-1])
-            lower.append([*row, 1 / sqrt(_minus_dot(rest[-1], row, row))])
-        program.fill("forward", _paired(self._link + self._lower, link + lower))
-        self.half_log_det = -log(prod((row[-1] for row in self._lower), start=ONE))
+            lower.append(_times(row, variances))
+            pivot = _minus_dot(rest[-1], row, lower[-1])
+            variances.append(where(node(Op.LESS, ZERO, pivot), 1 / pivot, lift(nan)))
+        program.fill(
+            "forward", _paired([*self._link, *self._lower, self._variances], [*link, *lower, variances])
+        )
+        groups = (self._variances[i : i + _IN_ONE_LOG] for i in range(0, size, _IN_ONE_LOG))
+        self.half_log_det = -total(log(prod(group, start=ONE)) for group in groups) / 2
 
     def solve(self, b: Vector) -> Vector:
+        """H^-1 b."""
         y, x = self._program.cells(len(b)), self._program.cells(len(b))
         earlier = [shift(cell, -1) for cell in y]
         rest = [_minus_dot(value, row, earlier) for value, row in zip(b, self._link, strict=True)]
         self._program.fill("forward", _paired([y], [_forward(self._lower, rest)]))
         later, link = [shift(cell, 1) for cell in x], _columns(_shifted(self._link, 1))
-        rest = [_minus_dot(value, column, later) for value, column in zip(y, link, strict=True)]
+        scaled = _times(y, self._variances)
+        rest = [_minus_dot(value, column, later) for value, column in zip(scaled, link, strict=True)]
         self._program.fill("backward", _paired([x], [_backward(self._lower, rest)]))
         return x
 
     def inverse(self) -> tuple[Matrix, Matrix]:
-        """The blocks [t, t] and [t, t-1] of the inverse of H."""
+        """The blocks [t, t] and [t, t-1] of the inverse of H, by Takahashi's recurrence."""
         size = len(self._lower)
         triangle = [self._program.cells(i + 1) for i in range(size)]
         same = [[triangle[max(i, j)][min(i, j)] for j in range(size)] for i in range(size)]
         ahead = [self._program.cells(size) for _ in range(size)]  # block [t+1, t]
 
-        root = [_forward(self._lower, [ONE if i == j else ZERO for j in range(size)]) for i in range(size)]
-        gain = _columns([_backward(self._lower, row) for row in _shifted(self._link, 1)])
-        cross = [[-dot(row, column) for column in gain] for row in _shifted(same, 1)]
-        own = [
-            [_minus_dot(dot(root[i], root[j]), gain[i], [row[j] for row in cross]) for j in range(i + 1)]
-            for i in range(size)
-        ]
-        self._program.fill("backward", _paired(ahead + triangle, cross + own))
+        link = _columns(_shifted(self._link, 1))
+        cross = [_backward(self._lower, [-dot(row, column) for column in link]) for row in _shifted(same, 1)]
+        own: dict[tuple[int, int], Node] = {}
+        for i in reversed(range(size)):
+            for j in reversed(range(i + 1)):
+                value = _minus_dot(self._variances[i] if i == j else ZERO, [row[i] for row in cross], link[j])
+                after = range(j + 1, size)
+                known = [own[max(i, k), min(i, k)] for k in after]
+                own[i, j] = _minus_dot(value, known, [self._lower[k][j] for k in after])
+        values = [[own[i, j] for j in range(i + 1)] for i in range(size)]
+        self._program.fill("backward", _paired(ahead + triangle, cross + values))
         return same, _shifted(ahead, -1)
 
 
