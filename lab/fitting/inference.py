@@ -24,6 +24,9 @@ from lab.laplace.status import Status
 from lab.models.estimator import Estimator
 from lab.models.space import REFERENCE_POINTS
 
+# With this many free parameters the exchange model's search tends to use all its iterations. Without kernels each of
+# them takes as long as a few series do in a large batch.
+_HARD_FROM, _FITS_AN_ITERATION = 7, 3
 _SAMPLING_ADVICE = {
     "converged": "The chains mixed well.",
     "singular-laplace": (
@@ -53,9 +56,11 @@ def checked_plan(estimator: Estimator, data: Dataset, each: PerSeries | None = N
 def cost_in_fits(plan: Plan) -> int:
     """About how many plain fits' arithmetic one series takes, which says whether kernels repay their building."""
     estimator = plan.estimator
+    hard = not plan.model.dynamics.closed and plan.directions.shape[2] >= _HARD_FROM
+    search = _FITS_AN_ITERATION * estimator.max_iterations if hard else 1
     if estimator.inference == "profile":
-        return 1 + 10 * len(profiled_names(plan))
-    return 1 if estimator.inference == "wald" else 1000 + estimator.draws
+        return search + 10 * len(profiled_names(plan))
+    return search if estimator.inference == "wald" else 1000 + estimator.draws
 
 
 def size_in_fits(plan: Plan) -> int:

@@ -2,21 +2,22 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from statistics import NormalDist
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import ndtr, ndtri
 
 from lab.data.dataset import Array
 from lab.errors import InputError
 
 LEVELS = (0.2, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.98, 0.99, 0.999)
-ROOTS = ndtri((1 + np.array(LEVELS)) / 2)  # the SEs that a Wald interval reaches at each level
+# The SEs that a Wald interval reaches at each level.
+ROOTS = np.array([NormalDist().inv_cdf((1 + level) / 2) for level in LEVELS])
 
 # A ladder's last axis: the lower limits from the widest interval in, the estimate, then the upper limits.
 SCORES = np.concatenate([-ROOTS[::-1], [0.0], ROOTS])
 CENTRE = len(ROOTS)
-PROBABILITIES = ndtr(SCORES)
+PROBABILITIES = np.array([NormalDist().cdf(score) for score in SCORES])
 _SAME_SCORE = 1e-9
 
 
@@ -49,7 +50,7 @@ def score_of(level: float) -> float:
     """The normal score of the upper limit of an interval at this level."""
     if not 0 < level < 1:
         raise InputError(f"An interval's level must be between 0 and 1, such as 0.95; got {level}.")
-    return float(ndtri((1 + level) / 2))
+    return NormalDist().inv_cdf((1 + level) / 2)
 
 
 def check_score(score: float) -> None:

@@ -1,9 +1,8 @@
 """How many independent draws a set of Markov chains is worth."""
 
 import numpy as np
+import scipy  # its parts load on first use, which a plain fit never makes
 from numpy.typing import NDArray
-from scipy.special import ndtri
-from scipy.stats import rankdata
 
 
 def effective_draws(draws: NDArray[np.float64]) -> NDArray[np.float64]:
@@ -16,8 +15,8 @@ def effective_draws(draws: NDArray[np.float64]) -> NDArray[np.float64]:
     half = length // 2
     halves = np.concatenate([draws[..., :half], draws[..., length - half :]], axis=-2)
     count = 2 * chains * half
-    ranks = rankdata(halves.reshape(*shape, count), axis=-1)
-    scores = ndtri((ranks - 3 / 8) / (count + 1 / 4)).reshape(halves.shape)
+    ranks = scipy.stats.rankdata(halves.reshape(*shape, count), axis=-1)
+    scores = scipy.special.ndtri((ranks - 3 / 8) / (count + 1 / 4)).reshape(halves.shape)
 
     means = scores.mean(axis=-1, keepdims=True)
     power = np.abs(np.fft.rfft(scores - means, 2 * half)) ** 2

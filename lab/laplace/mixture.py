@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import scipy  # its parts load on first use, which a plain fit never makes
 from numpy.typing import NDArray
-from scipy.special import gammaln
 
 Array = NDArray[np.float64]
 
@@ -70,7 +70,11 @@ class Mixture:
         freedom, size = self._freedom, self.centres.shape[1]
         parts = self._heights - (freedom + size) / 2 * np.log(1 + self._distances / freedom @ pairs)
         top = parts.max(axis=0)
-        constant = gammaln((freedom + size) / 2) - gammaln(freedom / 2) - size / 2 * np.log(np.pi * freedom)
+        constant = (
+            scipy.special.gammaln((freedom + size) / 2)
+            - scipy.special.gammaln(freedom / 2)
+            - size / 2 * np.log(np.pi * freedom)
+        )
         return top + np.log(np.exp(parts - top).sum(axis=0)) + constant
 
     def memberships(self, pairs: Array) -> Array:

@@ -16,11 +16,14 @@ _RETREAT = 0.3  # the share that is kept of a step uphill
 
 
 def find_mode(
-    engine: Engine, theta: Tensor, states: Tensor, data: Picked, limit: int
+    engine: Engine, theta: Tensor, states: Tensor, data: Picked, limit: int, close: float = CLOSE
 ) -> tuple[Tensor, Tensor]:
-    """The modes, and which series reached theirs within `limit` steps. Those that are done leave the batch."""
+    """The modes, and which series reached theirs within `limit` steps. Those that are done leave the batch.
+
+    A series is done after an undamped step from a decrement below `close`.
+    """
     step = newton_step(engine, theta, states, data)
-    modes, found = step.states, (step.decrement < CLOSE) & step.joint.isfinite()
+    modes, found = step.states, (step.decrement < close) & step.joint.isfinite()
     rows = (~found & step.joint.isfinite()).nonzero()[:, 0]
     if not len(rows):
         return modes, found
@@ -32,7 +35,7 @@ def find_mode(
         step = newton_step(engine, theta, states, data, damping)
         descended = step.joint <= lowest + _ROUNDING * (1 + lowest.abs())
         moving = descended & (step.decrement < torch.inf)
-        done = moving & (step.decrement < CLOSE) & (damping == 0)
+        done = moving & (step.decrement < close) & (damping == 0)
         modes.index_copy_(0, rows, step.states)
         found.index_copy_(0, rows, done)
         remain = (~done).nonzero()[:, 0]

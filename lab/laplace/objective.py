@@ -10,7 +10,7 @@ from lab.laplace.engine import Engine
 from lab.laplace.kernels.program import Picked
 from lab.laplace.mode import CLOSE, find_mode
 from lab.laplace.problem import Problem
-from lab.laplace.runs import marginal, newton_step
+from lab.laplace.runs import Marginal, marginal, newton_step
 
 # In a search, the states' last step may change the value by this much, and by this share of the gradient.
 _ROUGH, _ROUGH_SHARE = 1e-7, 1e-3
@@ -56,11 +56,14 @@ class Objective:
         normalising = torch.where(precision > 0, torch.log(2 * math.pi / precision), 0.0).sum(1)
         self._constant = (normalising - periods * states * math.log(2 * math.pi)) / 2
 
-    def at(self, rows: Tensor, z: Tensor, guess: Tensor, newton_steps: int) -> Point:
-        """The objective at the mode that Newton steps reach from `guess`."""
+    def at(self, rows: Tensor, z: Tensor, guess: Tensor, newton_steps: int, close: float = CLOSE) -> Point:
+        """The objective at the mode that Newton steps reach from `guess`.
+
+        A larger `close` tries the evaluation sooner, and repeats it where that proves too soon.
+        """
         place = _Place(rows, z, *self.problem.place(rows, z))
         mode, found = find_mode(
-            self.engine, place.theta, guess, Picked(self.problem.data, rows), newton_steps
+            self.engine, place.theta, guess, Picked(self.problem.data, rows), newton_steps, close
         )
         point = self._near_mode(place, mode, exact=False)
         return point._replace(nll=torch.where(found, point.nll, torch.inf))
@@ -75,9 +78,9 @@ class Objective:
 
     def _near_mode(self, place: _Place, states: Tensor, exact: bool) -> Point:
         """A tiny process SD makes log det H so sensitive to the states that their last step must be taken first."""
-        point, correction = self._evaluate(place, states)
+        point, found = self._evaluate(place, states)
         allowed = _ROUGH_IF_EXACT if exact else _ROUGH + _ROUGH_SHARE * point.gradient.abs().amax(1)
-        rough = (correction.abs() > allowed).nonzero()[:, 0]
+        rough = ((found.correction.abs() > allowed) | (found.decrement >= CLOSE)).nonzero()[:, 0]
         if len(rough):
             place = _Place(*(x.index_select(0, rough) for x in place))
             data = Picked(self.problem.data, place.rows)
@@ -85,7 +88,7 @@ class Objective:
             point.put(rough, self._evaluate(place, closer)[0])
         return point
 
-    def _evaluate(self, place: _Place, states: Tensor) -> tuple[Point, Tensor]:
+    def _evaluate(self, place: _Place, states: Tensor) -> tuple[Point, Marginal]:
         problem, rows = self.problem, place.rows
         found = marginal(self.engine, place.theta, states, Picked(problem.data, rows))
         gap = (place.theta[:, None] * problem.prior_rows).sum(2) - problem.prior_mean[rows]
@@ -95,4 +98,4 @@ class Objective:
         gradient = (gradient[:, :, None] * place.slopes).sum(1)
         sound = ((nll + gradient.sum(1)).abs() < torch.inf) & (found.decrement < CLOSE)
         nll = torch.where(sound, nll, torch.inf)
-        return Point(place.z, nll, gradient, found.mode, found.skew.amax((1, 2))), found.correction
+        return Point(place.z, nll, gradient, found.mode, found.skew.amax((1, 2))), found

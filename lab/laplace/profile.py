@@ -12,7 +12,7 @@ import torch
 from torch import Tensor
 
 from lab.laplace.coordinates import held, moved, taken
-from lab.laplace.curvature import FLAT
+from lab.laplace.curvature import FLAT, spectrum
 from lab.laplace.engine import Engine
 from lab.laplace.problem import Problem
 from lab.laplace.solve import Solution, solve
@@ -69,7 +69,7 @@ def floored_covariance(solution: Solution) -> Tensor:
     hessian = solution.hessian
     if solution.zero_sds is not None:
         hessian = hessian - torch.diag_embed(solution.zero_sds.to(hessian))
-    values, vectors = torch.linalg.eigh(hessian.nan_to_num(0.0, 0.0, 0.0))
+    values, vectors = spectrum(hessian)
     return (vectors / values.abs().clamp(min=FLAT)[:, None]) @ vectors.mT
 
 

@@ -23,6 +23,7 @@ _FARTHEST = 14.0  # from the start, in any coordinate
 _LARGEST_RADIUS = 2.0
 _NEWTON_STEPS = 20  # a trial point that needs more is too far away
 _FOLD_STEP, _FOLD_JUMP = 5e-3, 0.05  # so short a step that loses the mode, or this much nll, has met a fold
+_CLOSE_ENOUGH = 1e-2  # from this decrement a Newton step nearly always lands close enough to evaluate
 _ROUNDING = 1e-10  # of the nll, as a share of it
 
 # What follows from the gain of a trial, as a share of the gain that the quadratic model promised.
@@ -107,7 +108,7 @@ def _try_one_point(objective: Objective, state: State, rows: Tensor) -> None:
     here, hessian, radius = state.point.take(rows), state.hessian[rows], state.radius[rows]
     step = _step(here, hessian, radius)
     guess = _mode_move(state.sensitivity, rows, step).add_(here.mode)
-    trial = objective.at(rows, here.z + step, guess, _NEWTON_STEPS)
+    trial = objective.at(rows, here.z + step, guess, _NEWTON_STEPS, _CLOSE_ENOUGH)
 
     # Near a singular H the Laplace value falls without limit, so such a point is never taken as progress.
     found = trial.nll < torch.inf

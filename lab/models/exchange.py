@@ -7,14 +7,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 import torch
-from scipy.special import logit
 from torch import Tensor
 
 from lab.data.dataset import Array, Dataset
 from lab.errors import InputError
 from lab.models.dynamics import biomass_integral, equilibrium, euler_step, exchange_step
 from lab.models.laws import Law
-from lab.models.parameter import Parameter
+from lab.models.parameter import LOGIT, Parameter
 from lab.models.populations import Draw, Dynamics
 from lab.models.production import Production, ReferencePoints, Values
 from lab.models.series import log_mean, refuse
@@ -123,7 +122,7 @@ class Exchange(Dynamics):
             "mean_source": mean,
             "p_local": np.array(estimator.p_local),
             "p_local_sd": np.array(estimator.p_local_sd),
-            "p_obs": np.nan_to_num(logit(samples)),
+            "p_obs": np.nan_to_num(LOGIT.forward(samples)),
             "weight:p_obs": np.isfinite(samples),
         }
 

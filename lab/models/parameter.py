@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
+import scipy  # its parts load on first use, which a plain fit never makes
 import torch
-from scipy.special import expit, logit
 from torch import Tensor
 
 from lab.errors import InputError, suggestion
@@ -24,12 +24,20 @@ class Scale:
     allowed: str
 
 
+def _logit(share: Any) -> Any:
+    return scipy.special.logit(share)
+
+
+def _expit(x: Any) -> Any:
+    return scipy.special.expit(x)
+
+
 def _same(x: Tensor) -> Tensor:
     return x
 
 
 LOG = Scale("log", np.log, np.exp, torch.exp, "above 0")
-LOGIT = Scale("logit", logit, expit, torch.sigmoid, "between 0 and 1")
+LOGIT = Scale("logit", _logit, _expit, torch.sigmoid, "between 0 and 1")
 ATANH = Scale("atanh", np.arctanh, np.tanh, torch.tanh, "between -1 and 1")
 PLAIN = Scale("plain", np.positive, np.positive, _same, "finite")
 SCALES = {scale.name: scale for scale in (LOG, LOGIT, ATANH, PLAIN)}

@@ -38,4 +38,6 @@ def test_fits_end_where_tmb_s_do(series, reference, prior, change):
     expected = pd.read_csv(reference("awkward_tmb.csv")).query(f"change == '{change.__name__}'")
     fits = lab.fit(change(series.take(range(25))), priors=prior)
     np.testing.assert_allclose(fits.summary["nll"], expected["nll"], atol=1e-3, rtol=0)
-    np.testing.assert_array_equal(fits.converged, expected["largest_se"] < 32)
+    # TMB gives an SD at zero a huge SE.
+    inside = fits.converged & (fits.summary["zero_sd"] == "")
+    np.testing.assert_array_equal(inside, expected["largest_se"] < 32)
