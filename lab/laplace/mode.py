@@ -2,6 +2,7 @@
 
 import torch
 from torch import Tensor
+from torch.nn.functional import threshold
 
 from lab.laplace.engine import Engine
 from lab.laplace.kernels.program import Picked
@@ -12,6 +13,7 @@ _ROUNDING = 1e-9  # a rise in the joint density by less than this share of it is
 _FIRST_DAMPING = 0.3
 _LEAST_DAMPING = _FIRST_DAMPING / 20  # below this there is none
 _RAISE, _EASE = 6.0, 5.0  # factors on the damping, where the matrix is indefinite and where a step went well
+_STEPS_A_LOOK = 4  # most series are done in two steps; after that each look at who is done would stall a GPU
 _RETREAT = 0.3  # the share that is kept of a step uphill
 
 
@@ -23,37 +25,38 @@ def find_mode(
     A series is done after an undamped step from a decrement below `close`.
     """
     step = newton_step(engine, theta, states, data)
-    modes, found = step.states, (step.decrement < close) & step.joint.isfinite()
-    rows = (~found & step.joint.isfinite()).nonzero()[:, 0]
+    possible = step.joint < torch.inf
+    modes, found = step.states, possible & (step.decrement < close)
+    rows = (possible ^ found).nonzero()[:, 0]
     if not len(rows):
         return modes, found
 
-    best, lowest, sound = states.index_select(0, rows), step.joint[rows], step.decrement[rows].isfinite()
+    best, lowest, sound = states.index_select(0, rows), step.joint[rows], step.decrement[rows] < torch.inf
     states = torch.where(sound[:, None, None], modes.index_select(0, rows), best)
-    theta, data, damping = theta[rows], data.take(rows), torch.where(sound, 0.0, _FIRST_DAMPING).to(lowest)
-    for _ in range(limit - 1):
+    theta, data, damping = theta[rows], data.take(rows), (~sound).to(lowest) * _FIRST_DAMPING
+    for count in range(2, limit + 1):
         step = newton_step(engine, theta, states, data, damping)
-        descended = step.joint <= lowest + _ROUNDING * (1 + lowest.abs())
-        moving = descended & (step.decrement < torch.inf)
-        done = moving & (step.decrement < close) & (damping == 0)
-        modes.index_copy_(0, rows, step.states)
-        found.index_copy_(0, rows, done)
-        remain = (~done).nonzero()[:, 0]
-        if not len(remain):
-            break
+        descended = step.joint <= torch.add(lowest + _ROUNDING, lowest.abs(), alpha=_ROUNDING)
+        moving, stepped = descended & (step.decrement < torch.inf), step.states
 
         # After a step uphill, go most of the way back. Where the matrix is indefinite, stay and damp it more.
-        lowest = torch.where(descended, step.joint, lowest)
-        eased = damping / _EASE * ((damping > _LEAST_DAMPING) & (step.decrement > CLOSE))
+        used, lowest = damping, torch.where(descended, step.joint, lowest)
+        eased = threshold(damping, _LEAST_DAMPING, 0.0) / _EASE * (step.decrement > CLOSE)
         raised = (damping * _RAISE).clamp(min=_FIRST_DAMPING)
         damping = torch.where(moving, eased, torch.where(descended, raised, damping))
-        stepped = step.states
-        if len(remain) < len(rows):
-            data = data.take(remain)
-            rows, theta, states, stepped, best, lowest, damping, descended, moving = (
-                x.index_select(0, remain)
-                for x in (rows, theta, states, stepped, best, lowest, damping, descended, moving)
-            )
+        if count in (2, limit) or count % _STEPS_A_LOOK == 0:
+            done = moving & (used == 0) & (step.decrement < close)
+            modes.index_copy_(0, rows, stepped)
+            found.index_copy_(0, rows, done)
+            remain = (~done).nonzero()[:, 0]
+            if not len(remain):
+                break
+            if len(remain) < len(rows):
+                data = data.take(remain)
+                rows, theta, states, stepped, best, lowest, damping, descended, moving = (
+                    x.index_select(0, remain)
+                    for x in (rows, theta, states, stepped, best, lowest, damping, descended, moving)
+                )
         best = torch.where(descended[:, None, None], states, best)
         states = torch.where(moving[:, None, None], stepped, torch.lerp(best, states, _RETREAT))
     return modes, found

@@ -73,9 +73,11 @@ def _step(here: Point, hessian: Tensor, radius: Tensor) -> Tensor:
     return _dogleg(held_apart(hessian, held), here.gradient.masked_fill(held, 0.0), radius)
 
 
-def _updated(hessian: Tensor, step: Tensor, change: Tensor) -> Tensor:
-    """BFGS with Powell's damping, which keeps it positive definite where the objective bends down."""
-    expected = _dot(hessian, step[:, None])
+def _updated(hessian: Tensor, step: Tensor, expected: Tensor, change: Tensor) -> Tensor:
+    """BFGS with Powell's damping, which keeps it positive definite where the objective bends down.
+
+    `expected` is the change in the gradient that the Hessian predicts for the step.
+    """
     assumed, seen = _dot(step, expected), _dot(step, change)
     damped = (1 - _LEAST_CURVATURE) * assumed / (assumed - seen)
     change = torch.lerp(
@@ -96,9 +98,9 @@ def _mode_move(sensitivity: Tensor, rows: Tensor, step: Tensor) -> Tensor:
 def search(objective: Objective, state: State, rows: Tensor, rounds: int, limit: int) -> None:
     """Moves `rows` downhill for up to `rounds` rounds; each stops once it is level, stuck or clearly failing."""
     for _ in range(rounds):
-        level = state.point.gradient[rows].abs().amax(1) < SMALL_GRADIENT
-        spent = (state.radius[rows] < SMALLEST_RADIUS) | (state.iterations[rows] >= limit)
-        rows = rows[~(level | spent) & (state.status[rows] == Status.RUNNING)]
+        steep = state.point.gradient.abs().amax(1) >= SMALL_GRADIENT
+        able = (state.radius >= SMALLEST_RADIUS) & (state.iterations < limit)
+        rows = rows[(steep & able & (state.status == Status.RUNNING))[rows]]
         if not len(rows):
             return
         _try_one_point(objective, state, rows)
@@ -111,12 +113,11 @@ def _try_one_point(objective: Objective, state: State, rows: Tensor) -> None:
     trial = objective.at(rows, here.z + step, guess, _NEWTON_STEPS, _CLOSE_ENOUGH)
 
     # Near a singular H the Laplace value falls without limit, so such a point is never taken as progress.
-    found = trial.nll < torch.inf
-    singular = found & (trial.skew > SINGULAR_SKEW)
-    usable = found & ~singular
-    promised = -_dot(step, here.gradient + _dot(hessian, step[:, None]) / 2)
+    singular = trial.skew > SINGULAR_SKEW
+    expected = _dot(hessian, step[:, None])
+    promised = -_dot(step, torch.add(here.gradient, expected, alpha=0.5))
     noise = _ROUNDING * (1 + here.nll.abs())
-    gained = torch.where(usable, here.nll - trial.nll + noise, -torch.inf) / (promised + noise)
+    gained = (here.nll - trial.nll + noise).masked_fill_(singular, -torch.inf) / (promised + noise)
     length = step.norm(dim=1)
     grown = torch.where(gained > _GROW_ABOVE, torch.maximum(radius, 2 * length), radius)
     state.radius[rows] = torch.where(
@@ -127,7 +128,7 @@ def _try_one_point(objective: Objective, state: State, rows: Tensor) -> None:
         jump = (trial.nll - here.nll > _FOLD_JUMP) & (length < _FOLD_STEP) & (gained < _LEARN_ABOVE)
         state.radius[rows] *= ~jump
 
-    learnt = _updated(hessian, step, trial.gradient - here.gradient)
+    learnt = _updated(hessian, step, expected, trial.gradient - here.gradient)
     trusted = (gained > _LEARN_ABOVE) & (learnt.sum((1, 2)).abs() < torch.inf)
     state.hessian[rows] = torch.where(trusted[:, None, None], learnt, hessian)
     better = gained > _ACCEPT_ABOVE
@@ -138,5 +139,5 @@ def _try_one_point(objective: Objective, state: State, rows: Tensor) -> None:
 
     state.iterations[rows] += 1
     state.singular_trials[rows] = trials = state.singular_trials[rows] + (singular & (trial.nll < here.nll))
-    status = torch.where(moved.z.abs().amax(1) > _FARTHEST, Status.BOUNDARY, Status.RUNNING)
-    state.status[rows] = status.masked_fill(trials >= _SINGULAR_TRIALS, Status.SINGULAR_LAPLACE)
+    status = state.status[rows].masked_fill_(moved.z.abs().amax(1) > _FARTHEST, Status.BOUNDARY)
+    state.status[rows] = status.masked_fill_(trials >= _SINGULAR_TRIALS, Status.SINGULAR_LAPLACE)
