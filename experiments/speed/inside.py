@@ -9,12 +9,16 @@ from dataclasses import replace
 from typing import Any
 from unittest.mock import patch
 
+import torch
+
 import lab
-from lab.data import read, write
-from lab.fitting import fit
+from lab.data import published, read, write
+from lab.fitting import batch, fit
+from lab.fitting.uncertainty import Uncertainty
 from lab.laplace.engine import Engine
 from lab.simulation import simulate
 
+GPU_BATCH = 8000  # the series in a unit of a study on a card
 SETTINGS: dict[str, Any] = {"priors": {"r": (0.486, 0.8)}, "device": "cpu", "paths": False}
 
 
@@ -24,14 +28,22 @@ def seconds(function: Callable[..., object], *args: Any, **options: Any) -> floa
     return time.perf_counter() - started
 
 
-def export(path: str) -> bool:
-    """Five copies of the real data, so that TMB's time is a mean; false if they are not to be had."""
+def has_card() -> bool:
+    return torch.cuda.is_available()
+
+
+def real_folder() -> str:
+    """The folder that holds the dataset `mhi`; empty if it is not to be had."""
     try:
-        data = read("mhi", index="region2").take([0] * 5)
+        return str(published.fetch(published.HAWAII["mhi"].catch)[0].resolve().parent)
     except lab.InputError:
-        return False
+        return ""
+
+
+def export(path: str) -> None:
+    """Five copies of the real data, so that TMB's time is a mean."""
+    data = read("mhi", index="region2").take([0] * 5)
     write(replace(data, series=tuple(range(5)), indices={"index": data.indices["region2"]}, unused={}), path)
-    return True
 
 
 def real(path: str, compile: str) -> float:
@@ -56,6 +68,33 @@ def simulator(count: str) -> dict[str, float]:
         f"Simulator, {name}: replicates a second": int(count) / seconds(simulate, name, int(count))
         for name in ("mhi", "mhi-exchange")
     }
+
+
+def host(count: str, out: str) -> float:
+    """The seconds that a study spends outside the search and the standard errors, which run on the device."""
+    on_device = []
+
+    def timed(function: Callable[..., Any]) -> Callable[..., Any]:
+        def run(*args: Any, **options: Any) -> Any:
+            started = time.perf_counter()
+            result = function(*args, **options)
+            on_device.append(time.perf_counter() - started)
+            return result
+
+        return run
+
+    def study(replicates: int) -> Any:
+        estimators = {"prior": {"priors": SETTINGS["priors"]}}
+        return lab.Study(
+            scenario="mhi", estimators=estimators, replicates=replicates, seed=1, batch=GPU_BATCH
+        )
+
+    study(8).run(f"{out}-first", device="cpu")  # loads the modules and the kernels
+    with (
+        patch.object(batch, "solve", timed(batch.solve)),
+        patch.object(Uncertainty, "measure", timed(Uncertainty.measure)),
+    ):
+        return seconds(study(int(count)).run, out, device="cpu") - sum(on_device)
 
 
 def profile(count: str) -> list[dict[str, object]]:
@@ -89,5 +128,14 @@ def profile(count: str) -> list[dict[str, object]]:
 
 
 if __name__ == "__main__":
-    jobs: list[Callable[..., object]] = [export, real, scaling, simulator, profile]
+    jobs: list[Callable[..., object]] = [
+        has_card,
+        real_folder,
+        export,
+        real,
+        host,
+        scaling,
+        simulator,
+        profile,
+    ]
     print(json.dumps({job.__name__: job for job in jobs}[sys.argv[1]](*sys.argv[2:])))

@@ -15,9 +15,11 @@ from torch.utils._python_dispatch import TorchDispatchMode
 import lab
 from lab.fitting.plan import make_plan
 from lab.laplace import engine, search
+from lab.laplace.kernels.compiled import Kernel
 from lab.laplace.problem import Problem
 from lab.laplace.solve import solve
 
+CPU = torch.device("cpu")
 WAITS = {"nonzero", "_local_scalar_dense", "item", "is_nonzero", "_linalg_check_errors", "_linalg_eigh"}
 FREE = {"empty", "new_empty", "empty_like", "_unsafe_view"}
 
@@ -58,21 +60,36 @@ def plain_newton_step(problem: Problem) -> None:
 
 
 def row(work: str, way: str, function: Callable[[], object], times: Callable[[], int] = lambda: 1) -> Any:
-    with Count() as count:
+    with Count() as count, patch.object(Kernel, "run", autospec=True, side_effect=Kernel.run) as kernels:
         function()
     return {
         "Work": work,
         "Way": way,
-        "Launches": count.launches // times(),
+        "Launches": (count.launches + kernels.call_count) // times(),
         "Waits": round(count.waits / times(), 1),
     }
 
 
+def problem_of(scenario: str, count: int) -> Problem:
+    data = lab.simulate(scenario, count, seed=1).data
+    return make_plan(lab.Estimator(priors={"r": (0.486, 0.8)}), data).problem(CPU)
+
+
+def round_row(scenario: str, count: int, way: str, compile: bool) -> Any:
+    """A whole fit's count, over its rounds."""
+    problem = problem_of(scenario, count)
+    runner = engine.Engine(problem.model, CPU, compile)
+    if compile:
+        solve(problem, runner, 1)  # a new kernel's first run is compared with eager torch
+    with patch.object(search, "_try_one_point", wraps=search._try_one_point) as rounds:
+        work = f"Whole fit of {count} series of {scenario}, a round"
+        return row(work, way, lambda: solve(problem, runner, 150), lambda: rounds.call_count)
+
+
 def main() -> None:
-    device, data = torch.device("cpu"), lab.simulate("mhi", 32, seed=1).data
-    problem = make_plan(lab.Estimator(priors={"r": (0.486, 0.8)}), data).problem(device)
+    problem = problem_of("mhi", 32)
     eager, inputs = (
-        engine.Engine(problem.model, device, False),
+        engine.Engine(problem.model, CPU, False),
         (problem.origin, problem.states, problem.data),
     )
     rows = [row("Newton step", "Autograd and torch.linalg, year by year", lambda: plain_newton_step(problem))]
@@ -83,9 +100,9 @@ def main() -> None:
         with patch.object(engine, "_SWEEP_FROM", sweep_from):
             rows.append(row("Newton step", way, lambda: eager.run("newton", *inputs)))
             rows.append(row("Value and gradient", way, lambda: eager.run("marginal", *inputs)))
-    with patch.object(search, "_try_one_point", wraps=search._try_one_point) as rounds:
-        whole = "Whole fit of 32 series, a round"
-        rows.append(row(whole, way, lambda: solve(problem, eager, 150), lambda: rounds.call_count))
+    with patch.object(engine, "_SWEEP_FROM", 10**9):
+        rows.append(round_row("mhi", 32, way, compile=False))
+    rows.append(round_row("mhi-walk", 500, "Compiled kernels (target: 450 and 7)", compile=True))
     print(json.dumps(sorted(rows, key=lambda row: row["Work"])))
 
 
