@@ -91,14 +91,8 @@ def offers() -> dict[str, Any]:
 
 def _study(device: str, compile: bool, replicates: int) -> tuple[pd.DataFrame, float]:
     """The fits by replicate, and the seconds that the whole study took."""
-    study = Study(
-        scenario=_SCENARIO,
-        estimators={"default": _ESTIMATOR},
-        replicates=replicates,
-        seed=1,
-        batch=replicates,
-        compile=compile,
-    )
+    settings: dict[str, Any] = {"scenario": _SCENARIO, "estimators": {"default": _ESTIMATOR}, "seed": 1}
+    study = Study(**settings, replicates=replicates, batch=replicates, compile=compile)
     with TemporaryDirectory() as folder:
         started = perf_counter()
         result = study.run(folder, device=device, progress=False)

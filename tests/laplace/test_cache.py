@@ -1,9 +1,11 @@
 """Building kernels with the machine's compiler: flags, failures, the cache and the check on first use."""
 
+import errno
 import os
 import shlex
 import shutil
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import pytest
@@ -12,6 +14,7 @@ import torch
 from lab.laplace import engine, programs
 from lab.laplace.engine import Engine
 from lab.laplace.kernels import library
+from lab.laplace.kernels.cache import Cache
 from lab.laplace.kernels.checking import agrees
 from lab.laplace.kernels.compiled import CompileError
 from lab.laplace.kernels.cpu import Cpu, split_command
@@ -123,6 +126,18 @@ def test_the_life_of_a_cached_kernel(compiler, new_process, monkeypatch, caplog,
     assert not Engine(walk(), CPU).compiled
     made = Engine(walk(), CPU, compile=True)
     assert is_right(made, walk) and is_right(made, walk, "newton") and made.compiled
+
+
+def test_a_cache_on_a_file_system_without_locks_is_built_once(wrapper, monkeypatch, walk):
+    def no_locks(*args):
+        raise OSError(errno.ENOSYS, "Function not implemented")
+
+    monkeypatch.setattr("fcntl.flock", no_locks)
+    builds = wrapper('exec {} "$@"')
+    cache, newton = Cache(cached("kernels"), Cpu()), programs.program(walk(), "newton", Sweep)
+    with ThreadPoolExecutor(2) as threads:
+        entries = list(threads.map(lambda recipe: cache.build(recipe, newton, lambda: None), "ab"))
+    assert builds() == 1 and all(entry.whole for entry in entries)
 
 
 def test_a_cache_that_cannot_be_written_is_named(compiler, new_process, caplog, walk):
