@@ -12,6 +12,7 @@ from unittest.mock import patch
 import torch
 
 import lab
+from lab.cli.process import tune_process
 from lab.data import published, read, write
 from lab.fitting import batch, fit
 from lab.fitting.uncertainty import Uncertainty
@@ -89,6 +90,7 @@ def host(count: str, out: str) -> float:
             scenario="mhi", estimators=estimators, replicates=replicates, seed=1, batch=GPU_BATCH
         )
 
+    tune_process()  # as `lab study` does
     study(8).run(f"{out}-first", device="cpu")  # loads the modules and the kernels
     with (
         patch.object(batch, "solve", timed(batch.solve)),

@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
+import torch
 from numpy.typing import NDArray
 
 from lab.data.dataset import Array
@@ -105,10 +107,13 @@ def _flat(directions: Directions, converged: NDArray[np.bool_]) -> Texts:
 
 def advise(plan: Plan, ends: Ends) -> Texts:
     """The advice for every series of a batch."""
-    kinds, which = np.unique(ends.status.astype(str), return_inverse=True)
+    which, kinds = pd.factorize(ends.status)
     advice = np.array([ADVICE[kind] for kind in kinds], dtype=object)[which]
-    flattest = np.linalg.eigvalsh(np.nan_to_num(ends.hessian, posinf=0, neginf=0))[:, 0]
-    remarkable = (ends.precision == "fail") | (flattest < WEAK) | ends.zero_sds.any(axis=1)
+    firm = (
+        torch.linalg.cholesky_ex(torch.from_numpy(ends.hessian - WEAK * np.eye(ends.hessian.shape[1]))).info
+        == 0
+    )
+    remarkable = (ends.precision == "fail") | ~firm.numpy() | ends.zero_sds.any(axis=1)
     rows = np.flatnonzero((remarkable | (ends.status != "converged")) & (ends.status != "no-data"))
     if not len(rows):
         return advice
@@ -124,6 +129,6 @@ def advise(plan: Plan, ends: Ends) -> Texts:
         + by_pattern(names, zero & converged[:, None], _at_zero)
         + _flat(directions, converged)
         + np.where(unsupported, _UNSUPPORTED, "").astype(object)
-        + np.where(blamed, suspects(plan, rows, exact_catch), "")
     )
+    advice[rows[blamed]] += suspects(plan, rows[blamed], exact_catch[blamed])
     return advice

@@ -19,7 +19,7 @@ from lab.laplace.engine import Engine
 from lab.laplace.solve import solve
 from lab.laplace.status import Status
 
-_COMPILED_BYTES = 2**27  # on a CPU, compiled kernels gain nothing from a large batch, and lose the cache
+_COMPILED_BYTES = 2**28  # enough to share out the overhead of the last few searches; more gains nothing
 
 
 @dataclass(frozen=True)

@@ -23,11 +23,15 @@ _LEFT_START = 1.0  # loose parameters that went no further than this are not wha
 
 def by_pattern(names: Texts, marks: NDArray[Any], phrase: Callable[[list[tuple[str, int]]], str]) -> Texts:
     """For each row of [rows, coordinates], the phrase of its names that are marked, each with its mark."""
-    codes, known = pd.factorize(names.ravel())
-    keys = np.where(marks != 0, (codes.reshape(names.shape) + 1) * np.sign(marks.astype(int)), 0)
-    patterns, which = np.unique(keys, axis=0, return_inverse=True)
+    marked, keys = marks != 0, np.zeros(names.shape, dtype=np.int64)
+    codes, known = pd.factorize(names[marked])
+    keys[marked] = (codes + 1) * np.sign(marks[marked].astype(int))
+    which = np.zeros(len(keys), dtype=np.int64)
+    for column in keys.T:  # numbers the distinct rows, far faster than sorting them
+        which = pd.factorize(which * (2 * len(known) + 1) + column)[0]
+    patterns = keys[np.unique(which, return_index=True)[1]]
     phrases = [phrase([(known[abs(x) - 1], np.sign(x)) for x in row if x]) for row in patterns.tolist()]
-    return np.array(phrases, dtype=object)[which.ravel()]
+    return np.array(phrases, dtype=object)[which]
 
 
 def _moves(marked: list[tuple[str, int]]) -> str:

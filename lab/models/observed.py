@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from lab.data.dataset import Array, Dataset
 from lab.models.estimator import Estimator
 from lab.models.model import Model
-from lab.models.series import calendar, lagged, refuse, season_of
+from lab.models.series import calendar, lagged, refuse, season_of, side_by_side
 
 MID_PERIOD = 0.5
 _SAME_INFORMATION = 0.03  # an SD of log(index * effort/catch) this small is only rounding
@@ -113,4 +113,4 @@ def pack(model: Model, data: Dataset, estimator: Estimator, more: dict[str, Arra
     """[series, periods, model.channels]. Periods past a series' end have no observations, and change no fit."""
     channels = channels_of(model, data, estimator) | (more or {})
     columns = [np.broadcast_to(channels[name], data.years.shape) for name in model.channels]
-    return np.stack(columns, axis=2, dtype=np.float64)
+    return side_by_side(columns)

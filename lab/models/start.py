@@ -8,7 +8,7 @@ import torch
 
 from lab.data.dataset import Array, Dataset
 from lab.models.model import Model
-from lab.models.series import log_mean
+from lab.models.series import log_mean, side_by_side
 from lab.models.space import Space
 
 Target = tuple[Array, Array | float]  # a linear form of the parameters, and its value in each series
@@ -27,10 +27,14 @@ FIRST, SECOND = Guess(0.486, 1.5, 0.3, 0.3), Guess(1.2, 0.6, 0.2, 0.7)
 
 def _bridged(values: Array) -> Array:
     """[series, periods, any]: each gap takes the last positive value, or else the first; NaN if there is none."""
-    seen = values > 0
-    t = np.arange(seen.shape[1])[:, None]
-    nearest = np.maximum(np.maximum.accumulate(t * seen, axis=1), seen.argmax(axis=1)[:, None])
-    return np.take_along_axis(np.where(seen, values, np.nan), nearest, axis=1)
+    by_period = values.swapaxes(0, 1).copy()
+    gaps = ~(by_period > 0)
+    last = np.take_along_axis(by_period, gaps.argmin(axis=0)[None], axis=0)[0]
+    last[gaps.all(axis=0)] = np.nan
+    for row, gap in zip(by_period, gaps, strict=True):
+        np.copyto(row, last, where=gap)
+        last = row
+    return by_period.swapaxes(0, 1)
 
 
 def guesses(space: Space, data: Dataset, guess: Guess) -> list[Target]:
@@ -65,4 +69,4 @@ def first_states(model: Model, data: Dataset, packed: Array, log_capacity: Array
     given = dict(zip(model.channels, torch.from_numpy(packed).unbind(2), strict=True))
     states = {site: x.numpy() for site, x in model.dynamics.split(torch.from_numpy(level), given).items()}
     states |= {"k": capacity, **{f"f:{g}": f[:, :, g] for g in range(model.gears)}}
-    return np.stack([states[name] for name in model.states], axis=2)
+    return side_by_side([states[name] for name in model.states])

@@ -53,8 +53,8 @@ def long_form(fits: pd.DataFrame, quantities: Sequence[str], design: Design) -> 
     names = [name for name in quantities if f"estimate:{name}" in fits]
     keys = fits[["cell", "replicate", "estimator", "status"]]
     values = {role: fits.reindex(columns=[f"{role}:{name}" for name in names]) for role in ROLES}
-    return keys.loc[keys.index.repeat(len(names))].assign(
-        parameter=pd.Series(names * len(fits), dtype=str).array,
+    return keys.take(np.arange(len(keys)).repeat(len(names))).assign(
+        parameter=pd.Series(names, dtype=str).array[np.tile(np.arange(len(names)), len(fits))],
         **{role: table.to_numpy(float).ravel() for role, table in values.items()},
         **(_limits(fits, names, design.level) if design.keeps_limits else {}),
     )
