@@ -21,7 +21,7 @@ from queue import SimpleQueue
 from typing import Any, NamedTuple
 
 import pandas as pd
-from speed import rows
+from speed import closed_loop, rows
 from speed.bench import ROOT, Bench, Tables
 
 from lab.report.tables import write_table
@@ -44,6 +44,7 @@ GROUPS = {
     "report": Group(rows.report, alone=True),
     "exchange": Group(rows.exchange, ("exchange",), default=False),
     "eager": Group(rows.eager, ("single",), default=False),
+    "closed-loop": Group(closed_loop.measure, ("standard",)),
     "memory": Group(rows.memory),
     "hard": Group(rows.hard, ("single",), default=False),
     "scaling": Group(rows.scaling, default=False),
