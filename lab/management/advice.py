@@ -20,7 +20,7 @@ from lab.laplace.status import Status
 from lab.management.outlook import FittedOutlook
 from lab.management.procedures import named_rules, rule_table
 from lab.management.rules import KINDS, Fmsy, IndexRule, Rule
-from lab.management.situation import Situation, recent_catch
+from lab.management.situation import Situation, recent_catch, whole_periods_a_year
 from lab.study.validation import code_within, located
 from lab.user_code import pinned, reference
 from lab.validation import as_json, validated
@@ -84,12 +84,13 @@ def advise(
     check_count("lag", lag, 0, 100)
     if last_advice is not None and not 0 <= last_advice < np.inf:
         raise InputError(f"last_advice must be 0 or more; got {last_advice}.")
-    if reason := no_advice(fits):
+    if reason := no_advice(fits) or no_advice(fits.wald):
         raise InputError(reason)
+    fits = fits.wald
+    if fits.data.periods[0] < whole_periods_a_year(fits.data.dt):
+        raise InputError("Advice needs at least a year of data.")
     periods, outlook = int(fits.data.periods[0]), outlook_of(fits, lag, device)
     data = fits.data.mapped(lambda values: values[:, :periods])
-    if data.years.shape[1] * data.dt < 1:
-        raise InputError("Advice needs at least a year of data.")
     year = round(float(data.years[0, -1]) + data.dt + lag, 6)
     last = recent_catch(data, data.gears) if last_advice is None else np.array([float(last_advice)])
     situation, rows = Situation(data, year, data.gears, last, periods, outlook), []

@@ -54,7 +54,7 @@ class Assessor:
         method = self._method
         if isinstance(method, Function):
             return self._from_rows(functions.estimate(method.function, data), by_rule)
-        if not method.state_space:
+        if not method.state_space or method.inference == "posterior":  # no optimum stands for these
             found = fit(data, method, device=self._device, compile=self._compile, paths=False)
             return self._from_rows(fit_rows(found), by_rule)
         plan = make_plan(method, data)

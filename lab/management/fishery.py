@@ -10,8 +10,8 @@ from torch import Tensor
 
 from lab.errors import InputError
 from lab.management.settings import Management
+from lab.management.situation import whole_periods_a_year
 from lab.models.model import total
-from lab.models.series import periods_a_year
 from lab.simulation import Scenario
 from lab.simulation.forcing import fishing_history, fleet, gear_shares, seasonal_multiples
 from lab.simulation.operating import stepper_of
@@ -32,11 +32,7 @@ class World:
     """
 
     def __init__(self, scenario: Scenario, replicates: Sequence[int], seed: int, years: int) -> None:
-        self.scenario, self.years, self.per_year = scenario, years, periods_a_year(scenario.dt)
-        if abs(self.per_year * scenario.dt - 1) > 1e-6:
-            raise InputError(
-                f"Advice is by the year, so a year must be whole periods. Here dt is {scenario.dt:g}."
-            )
+        self.scenario, self.years, self.per_year = scenario, years, whole_periods_a_year(scenario.dt)
         if (periods := scenario.periods + years * self.per_year) > MAX_PERIODS:
             raise InputError(
                 f"History and management have {periods:,} periods; the limit is {MAX_PERIODS:,}."

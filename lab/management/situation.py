@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lab.data.dataset import Array, Dataset
+from lab.errors import InputError
 from lab.management.outlook import Outlook
 from lab.models.series import periods_a_year
 
@@ -35,6 +36,14 @@ class Situation:
     def first_data(self) -> Dataset:
         """The data as they were when the rule first gave advice."""
         return self.data.mapped(lambda values: values[:, : self.first_periods])
+
+
+def whole_periods_a_year(dt: float) -> int:
+    if abs(periods_a_year(dt) * dt - 1) > 1e-6:
+        raise InputError(
+            f"Advice is by the year, so a year must be whole periods. Here a period is {dt:g} years."
+        )
+    return periods_a_year(dt)
 
 
 def by_year(values: Array, dt: float) -> Array:

@@ -20,6 +20,7 @@ DECADE = 10
 FAILED = "failed_assessments"
 QUADRANTS = ("green", "yellow", "orange", "red")
 _AT_REFERENCE = 1e-6  # a stock this near Bmsy or Fmsy is at it, and not beyond it
+_SAME_CATCH = 1e-9  # a limit is met only to about a tenth of this
 _UNDER_LIMIT = "under_limit"
 
 
@@ -40,7 +41,9 @@ def by_replicate(paths: Paths, settings: Statistics) -> dict[str, NDArray[Any]]:
     under = x["b_k" if settings.limit_of == "K" else "b_bmsy"] < settings.limit
     before, after = x["catch"][:, :-1], x["catch"][:, 1:]
     with np.errstate(all="ignore"):
-        change = np.where(after == before, 0.0, np.abs(after - before) / before)
+        change = np.where(
+            np.isclose(after, before, rtol=_SAME_CATCH, atol=0), 0.0, np.abs(after - before) / before
+        )
         error = np.log(x["estimated_b_bmsy"] / x["start_b_bmsy"])
     yearly = {
         "kobe_green": kobe["green"],

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 from lab.diagnostics.results import Diagnosis, Result
 from lab.diagnostics.starts import start_in_r_and_k
+from lab.errors import InputError
 from lab.fitting import Fits
 from lab.management import advise
 from lab.report import data_figures, exchange_figures
@@ -45,6 +46,17 @@ def _skipped(what: str, result: Result) -> Entries:
         yield f"No {what}. {result.skipped}"
 
 
+def _advice(fits: Fits) -> Entries:
+    try:
+        rows = advise(fits, device="cpu")
+    except InputError as reason:
+        yield f"No catch under harvest rules. {reason}"
+    else:
+        yield Entry("advice", status_tables.advice(rows, fits.data.dt))
+        if fits.estimator.inference == "posterior":
+            yield "These rules work from the posterior's mode. The projections below use its draws."
+
+
 def management(fits: Fits, found: Diagnosis) -> Entries:
     status, projection, dt = found.status, found.projection, fits.data.dt
     if not fits.estimator.state_space:
@@ -65,10 +77,7 @@ def management(fits: Fits, found: Diagnosis) -> Entries:
         yield Entry("kobe", status_figures.kobe(fits, status), caption)
         yield Entry("status", status_figures.ratios(fits), "Biomass and F, relative to their values at MSY.")
     if not status.skipped:
-        if fits.wald.converged.iloc[0]:
-            yield Entry("advice", status_tables.advice(advise(fits, device="cpu"), dt))
-            if fits.estimator.inference == "posterior":
-                yield "These rules work from the posterior's mode. The projections below use its draws."
+        yield from _advice(fits)
         yield from _skipped("projections", projection)
     if len(projection.risk):
         yield Entry("risk", status_tables.risk(projection, dt))

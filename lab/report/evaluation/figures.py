@@ -67,10 +67,9 @@ def yield_against_risk(result: EvaluationResult, risk: str = "risk3") -> Figure:
             look = series_style(number) | {"linestyle": "none", "markersize": 6.5, "elinewidth": 1}
             panel.errorbar(x["value"], y["value"], 2 * y["mcse"], 2 * x["mcse"], label=plain(label), **look)
         if risk == "risk3":
-            panel.axvline(_ACCEPTED_RISK, color=style.GREY, linestyle="--", linewidth=0.8)
+            panel.axvline(_ACCEPTED_RISK, color=style.GREY, linestyle="--", linewidth=0.8, label="Risk of 5%")
         panel.grid(True)
         panel.set_ylabel("Mean catch over MSY" if panel.get_subplotspec().is_first_col() else "")
-    for panel in axes[-1:] if len(axes) == 1 else axes:
         panel.set_xlabel(f"{TITLES.get(risk, risk)} of biomass under {limit_text(result)}")
     figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
     return figure
@@ -90,7 +89,7 @@ def _grid(rules: int, each: int, height: float) -> tuple[Figure, Iterator[Any]]:
             elif at:
                 panel.sharey(first)
             panel.tick_params(labelleft=at % columns == 0)
-            panel.xaxis.set_major_locator(MaxNLocator(4, integer=True))
+            panel.xaxis.set_major_locator(MaxNLocator(4, integer=True, steps=[1, 2, 5, 10]))
         column[-1].tick_params(labelbottom=True)
     return figure, iter(places[:rules])
 
