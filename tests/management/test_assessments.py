@@ -26,7 +26,7 @@ def looped(rules, years, replicates=(0, 1, 2), scenario=STOCK, change=lambda wor
     return loop.runs
 
 
-@pytest.mark.parametrize("lag", [0, 1])
+@pytest.mark.parametrize("lag", [pytest.param(0, marks=pytest.mark.slow), 1])
 def test_changing_the_future_changes_no_earlier_advice(lag):
     def change(world):  # every error of the stock and its data, from the second managed year on
         for errors in world.stepper.noise.errors.values():

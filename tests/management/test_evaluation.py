@@ -65,6 +65,7 @@ def test_statistics_follow_their_definitions(result):
     assert difference == pytest.approx([pairs.mean(), pairs.std(ddof=1) / 30**0.5, 30])
 
 
+@pytest.mark.slow
 def test_an_evaluation_resumes_and_extends_to_what_one_run_gives(result, tmp_path):
     lab.evaluate(out=tmp_path, **SETTINGS | {"replicates": 25})
     kept = {path: path.stat().st_mtime_ns for path in (tmp_path / "parts").iterdir()}
@@ -128,6 +129,17 @@ def test_opening_a_folder_runs_no_code_and_checks_its_format(tmp_path, monkeypat
 @pytest.mark.slow
 def test_workers_give_the_same_results(result, tmp_path):
     pd.testing.assert_frame_equal(lab.evaluate(out=tmp_path, workers=2, **SETTINGS).summary, result.summary)
+
+
+@pytest.mark.slow
+def test_a_cluster_runs_a_rule_that_has_no_name(tmp_path):
+    distributed = pytest.importorskip("distributed")
+    settings = {"scenario": "overfished", "rules": {"mine": lambda now: 30}, "management": {"years": 2}}
+    with distributed.LocalCluster(
+        n_workers=1, processes=False, protocol="tcp", host="127.0.0.1", dashboard_address=None
+    ) as cluster:
+        found = lab.evaluate(scheduler=cluster.scheduler_address, replicates=3, **settings)
+    assert found.paths()["limit"].tolist() == [30] * 6
 
 
 @pytest.mark.slow
