@@ -49,7 +49,7 @@ def fitted_values(fits: Fits, *, device: str | torch.device = "auto") -> FittedV
             "predicted": expected.T.ravel(),
         }
     )
-    values = posterior.model.values(posterior.theta.unbind())
+    values = posterior.model.values(posterior.estimated.unbind())
     p, given = {name: x.item() for name, x in values.items()}, {n: x[0] for n, x in posterior.given.items()}
     rows = [
         (year, name, seen, mean, seen * p[f"Q:{i}"])

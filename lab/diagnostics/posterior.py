@@ -76,6 +76,13 @@ class Posterior:
         """Turns standard normals [draws, periods, states] into departures from the mode, at the estimates."""
         return departures(*self._at_mode, noise)
 
+    @property
+    def estimated(self) -> Tensor:
+        """The parameters that go with the estimated paths: a posterior's medians, or else `theta`."""
+        kept = {} if self.fits.inferred is None else self.fits.inferred.model_draws
+        medians = np.median(kept["theta"][0], axis=0) if kept else np.nan
+        return self.tensor(medians) if np.isfinite(medians).all() else self.theta
+
     def endings(self, draws: int, periods: int, random: np.random.Generator) -> tuple[Tensor, Tensor]:
         """Joint draws of the parameters, and of the states in the last year's `periods`.
 

@@ -148,12 +148,12 @@ def _points(fits: Fits, name: str, pair: dict[int, Side]) -> pd.DataFrame:
     )
 
 
-def _note(fits: Fits, name: str, sign: int, side: Side, limit: float) -> str:
-    sound = side.curve()[0]
+def _note(fits: Fits, name: str, sign: int, side: Side, root: float) -> str:
+    sound, limit = side.curve()[0], side.limits(np.array([root]))[0]
     if np.isfinite(limit):
-        inside, outside = sound[sound < limit].max(), sound[sound >= limit].min(initial=np.inf)
-        gap = any(inside < distance < outside for distance in side.rise)
-        return f"The limit {_WAYS[sign]} is interpolated across failed refits." if gap else ""
+        return (
+            f"The limit {_WAYS[sign]} is interpolated across failed refits." if side.is_unsure(root) else ""
+        )
     value = fits.scale(name).inverse(centre_and_width(fits, name)[0] + sign * sound[-1])
     beyond = ", and the refits beyond it fail" if np.isnan(limit) else ""
     return f"Open {_WAYS[sign]}: the profile is still under its threshold at {value:.3g}{beyond}."
@@ -175,5 +175,7 @@ def _interval(fits: Fits, name: str, pair: dict[int, Side], level: float) -> dic
         "wald_upper": wald[1],
         "unbounded": " and ".join(_WAYS[sign] for sign, limit in limits.items() if np.isinf(limit)),
         "failed": sum(int(np.isnan(rise)) for side in pair.values() for rise in side.rise.values()),
-        "note": " ".join(filter(None, (_note(fits, name, s, side, limits[s]) for s, side in pair.items()))),
+        "note": " ".join(
+            filter(None, (_note(fits, name, s, side, score_of(level)) for s, side in pair.items()))
+        ),
     }

@@ -127,8 +127,15 @@ def _by_gear(plan: Plan, paths: dict[str, Array]) -> dict[str, Array]:
 
 def _profiled(plan: Plan, fits: Fits, engine: Engine, with_paths: bool) -> Inferred:
     solution = solution_of(fits, engine.device)
-    ladders, paths = profile_ladders(plan, plan.problem(engine.device), solution, engine, with_paths)
-    return Inferred(ladders, _by_gear(plan, paths))
+    ladders, paths, unsure = profile_ladders(plan, plan.problem(engine.device), solution, engine, with_paths)
+    cure = " Try --approximation gauss-newton." if plan.estimator.approximation == "laplace" else ""
+    advice = [
+        f"{said} Refits failed at a limit of {', '.join(names)}, which is missing or only interpolated.{cure}"
+        if names
+        else said
+        for said, names in zip(fits.summary["advice"], unsure, strict=True)
+    ]
+    return Inferred(ladders, _by_gear(plan, paths), summary={"advice": np.array(advice, dtype=object)})
 
 
 def _sampled(plan: Plan, fits: Fits, engine: Engine, with_paths: bool) -> Inferred:
@@ -181,7 +188,7 @@ def with_inference(plan: Plan, parts: Sequence[tuple[Piece, Inferred]]) -> Fits:
     inferred = Inferred.stack([part for _, part in parts])
     fits = replace(searched, estimator=plan.estimator, inferred=inferred, searched=searched)
     if plan.estimator.inference == "profile":
-        return replace(fits, summary=_graded(searched.summary, inferred))
+        return replace(fits, summary=_graded(searched.summary.assign(**inferred.summary), inferred))
 
     def medians(ladders: dict[str, Array]) -> dict[str, Array]:
         with np.errstate(over="ignore"):

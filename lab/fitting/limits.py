@@ -27,9 +27,9 @@ class Inferred:
 
     ladders: dict[str, Array]  # [series, SCORES], by quantity
     path_ladders: dict[str, Array]  # [series, periods, SCORES]
+    summary: dict[str, Array] = field(default_factory=dict)  # columns that replace or add to the search's
 
     # The rest is a posterior's. Its draws are kept with the paths.
-    summary: dict[str, Array] = field(default_factory=dict)
     errors: dict[str, Array] = field(default_factory=dict)  # the draws' SDs
     path_errors: dict[str, Array] = field(default_factory=dict)
     draws: dict[str, Array] = field(default_factory=dict)  # [series, draws], chain after chain

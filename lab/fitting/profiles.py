@@ -55,6 +55,12 @@ class Side:
             distance, root = np.append(distance, distance[-1] + reach), np.append(root, root[-1] + 1)
         return np.interp(roots, root, distance, right=beyond)
 
+    def is_unsure(self, root: float) -> bool:
+        """Whether refits failed where the limit lies, so that it is unknown or only interpolated across them."""
+        sound, limit = self.curve()[0], self.limits(np.array([root]))[0]
+        inside, outside = sound[sound < limit].max(initial=0.0), sound[sound >= limit].min(initial=np.inf)
+        return bool(np.isnan(limit)) or (np.isfinite(limit) and any(inside < x < outside for x in self.rise))
+
 
 def record(sides: Sequence[Side], refits: Refits) -> list[int]:
     """Adds the refits to their sides, and gives the positions of those that are new and sound."""
@@ -166,8 +172,11 @@ def form_slopes(plan: Plan, directions: Array) -> Array:
 @torch.no_grad()
 def profile_ladders(
     plan: Plan, problem: Problem, solution: Solution, engine: Engine, with_paths: bool
-) -> tuple[Ladders, Ladders]:
-    """The limits of the quantities and of the paths; NaN for a fit that is at no minimum."""
+) -> tuple[Ladders, Ladders, list[list[str]]]:
+    """The limits of the quantities and of the paths, and each series' parameters whose 95% limits are unsure.
+
+    A fit that is at no minimum has NaN.
+    """
     slopes = form_slopes(plan, solution.directions.cpu().numpy())
     pairs, leads = _chosen(plan, solution, slopes)
     at_estimate = _measured(plan, problem, solution, engine, with_paths)
@@ -185,13 +194,16 @@ def profile_ladders(
     both = dict(zip(at_estimate, columns, strict=True))
     quantities = {name: x[:, 0] for (is_path, name), x in both.items() if not is_path}
     names = list(plan.space.forms)
+    unsure: list[list[str]] = [[] for _ in every]
     for pair, (series, form) in enumerate(pairs):
+        if any(side.is_unsure(_MAIN) for side in sides[2 * pair : 2 * pair + 2]):
+            unsure[series].append(names[form])
         below, above = (side.limits(ROOTS) for side in sides[2 * pair : 2 * pair + 2])
         for i in np.flatnonzero((slopes[series] == slopes[series, form]).all(axis=1)):
             if problem.ties is None or _same(plan, names[i], names[form]):
                 centre = at_estimate[False, names[i]][series, 0, 0]
                 quantities[names[i]][series] = centre + np.concatenate([-below[::-1], [0.0], above])
-    return quantities, {name: x for (is_path, name), x in both.items() if is_path}
+    return quantities, {name: x for (is_path, name), x in both.items() if is_path}, unsure
 
 
 def _followed(

@@ -30,6 +30,8 @@ _LONGEST_STEP = 3.0
 _SHORTEST_STEP = 2e-3  # in SEs; a profile that rises past a threshold within it has a jump
 _LONGEST_GUESS = 3.0  # the most that a start is extrapolated, in any parameter
 _AFTER_FAILURES = (1.0, 0.4, 0.15, 2.0, 4.0)  # the step after so many in a row: short of them, then across
+_WITHIN_BRACKET = (0.0, 0.7, 0.3, 0.85, 1.0)  # the same as shares of the way to a sound point beyond them
+_FAILURES_IN_BRACKET = 5  # after these the walk goes on from that point
 _FAILURES = 8  # in all, on one side
 _SPARE_TURNS = 24  # beyond one for each rung
 _LOWER = 0.01  # the nll by which a fresh start must beat the path
@@ -164,7 +166,7 @@ class Profiler:
             inside = self._main - _PINNED
             ending = (front.root[sides] < inside) & ((2 * rise).sqrt() - self._main).abs().le(_PINNED)
             jump = (distance - front.distance[sides] <= self._shortest[sides]) & (2 * rise > inside**2)
-            again = (ending | jump | (rise.isnan() & (front.in_a_row[sides] == 0))).nonzero()[:, 0]
+            again = (ending | jump | rise.isnan()).nonzero()[:, 0]
             smooth = torch.ones_like(ending)
             if len(again):
                 rows = self._series[sides[again]]
@@ -186,8 +188,11 @@ class Profiler:
         climb = self._target(root) - root
         step = torch.minimum(climb / front.root_slope[sides].clamp(min=1e-9), front.stride[sides])
         share = climb / (front.beyond_root[sides] - root)
-        step = torch.where(share < 1, share.clamp(0.1, 0.97) * (front.beyond[sides] - here), step)
-        step = step * step.new_tensor(_AFTER_FAILURES)[front.in_a_row[sides]]
+        failed, bracketed = front.in_a_row[sides], share < 1
+        share = torch.where(failed > 0, step.new_tensor(_WITHIN_BRACKET)[failed], share.clamp(0.1, 0.97))
+        share = share.masked_fill(front.failures[sides] >= _FAILURES_IN_BRACKET, 1.0)
+        step = step * step.new_tensor(_AFTER_FAILURES)[failed]
+        step = torch.where(bracketed, share * (front.beyond[sides] - here), step)
         return torch.minimum(here + torch.maximum(step, self._shortest[sides] / 2), self.farthest[sides])
 
     def _extrapolated(self, sides: Tensor, distance: Tensor) -> tuple[Tensor, Tensor]:
@@ -216,6 +221,7 @@ class Profiler:
         step, before = distance - front.distance[sides], front.root[sides]
         past_main = (before < self._main - _PINNED) & (root > self._main + _PINNED)
         overshot = (past_main | (root > self._target(before) + _OVERSHOT)) & (step > self._shortest[sides])
+        overshot &= ~(torch.isclose(distance, front.beyond[sides]) & (front.failures[sides] > 0))
         front.beyond[sides[overshot]], front.beyond_root[sides[overshot]] = distance[overshot], root[overshot]
 
         path = ~failed & ~overshot & smooth & (step > self._shortest[sides])

@@ -19,7 +19,7 @@ from lab.study.outcomes import fit_rows
 from lab.study.validation import Function, located, require_known
 from lab.study.work import Unit, batches
 
-# A user's function may take seconds a series, so its units are small enough to share out and to lose.
+# A user's function or a posterior may take seconds a series, so its units are small enough to share out and to lose.
 FUNCTION_BATCH = 50
 Source = Scenario | functions.Simulator
 
@@ -95,7 +95,9 @@ def plan(
     lanes: Sequence[Lane], design: Design, batch: int, compile: bool, code: Mapping[str, Any] | None = None
 ) -> Iterator[Unit[Arm]]:
     for lane in lanes:
-        size = min(batch, FUNCTION_BATCH) if isinstance(lane[0].estimator, Function) else batch
+        estimator = lane[0].estimator
+        slow = isinstance(estimator, Function) or estimator.inference == "posterior"
+        size = min(batch, FUNCTION_BATCH) if slow else batch
         for pieces in batches(lane, design.replicates, size):
             yield Unit(simulate_and_fit, pieces, design.seed, compile, code or {})
 

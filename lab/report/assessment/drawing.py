@@ -82,6 +82,13 @@ def path(fits: Fits, quantity: str) -> tuple[Array, Array, Array]:
     return estimate, lower, upper
 
 
+def positive_path(fits: Fits, quantity: str) -> tuple[Array, Array, Array]:
+    """The same for a log axis: NaN where the estimate is 0."""
+    found = path(fits, quantity)
+    estimate, lower, upper = (np.where(found[0] > 0, x, np.nan) for x in found)
+    return estimate, lower, upper
+
+
 def line(axes: Any, x: Array, y: Array, **style: Any) -> None:
     """A line that breaks at NaN, with a dot for a value that has no neighbour."""
     seen = np.isfinite(x) & np.isfinite(y)

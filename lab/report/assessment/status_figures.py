@@ -15,6 +15,7 @@ from lab.report.assessment.drawing import (
     log_axis,
     panels,
     path,
+    positive_path,
     time_axis,
     years_of,
 )
@@ -40,8 +41,7 @@ def ratios(fits: Fits) -> Figure:
     years = years_of(fits)
     figure, made = panels(map(label, _RATIOS), "Year", "Ratio (log scale)")
     for axes, quantity in zip(made, _RATIOS, strict=True):
-        estimate, lower, upper = path(fits, quantity)
-        estimate, lower, upper = (np.where(estimate > 0, x, np.nan) for x in (estimate, lower, upper))
+        estimate, lower, upper = positive_path(fits, quantity)
         course(axes, fits, years, estimate, label="Estimate")
         band(axes, years, lower, upper)
         axes.axhline(1, color=BLACK, linestyle="--", linewidth=0.8, label="At MSY")

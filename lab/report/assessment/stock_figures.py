@@ -18,6 +18,7 @@ from lab.report.assessment.drawing import (
     log_axis,
     panels,
     path,
+    positive_path,
     short,
     time_axis,
     years_of,
@@ -136,7 +137,7 @@ def fishing_by_gear(fits: Fits) -> Figure:
     shown.append(("All gears" if len(gears) > 1 else gears[0], "F"))
     figure, made = panels([name for name, _ in shown], "Year", "F (log scale)")
     for axes, (_, quantity) in zip(made, shown, strict=True):
-        estimate, lower, upper = (np.where(x > 0, x, np.nan) for x in path(fits, quantity))
+        estimate, lower, upper = positive_path(fits, quantity)
         course(axes, fits, years, estimate, label="Estimated F")
         band(axes, years, lower, upper)
         if np.isfinite(estimate).any():
