@@ -1,4 +1,4 @@
-"""Make all nine experiments' results again. Stop it at any time: the same command carries on.
+"""Make all the experiments' results again. Stop it at any time: the same command carries on.
 
 It takes each script's options (--quick, --device, --workers, --scheduler, --out) and passes them on.
 """
@@ -21,6 +21,7 @@ NAMES = (
     "wrong_assumptions",
     "power",
     "catch_effort",
+    "intervals",
 )
 
 

@@ -28,11 +28,12 @@ _AIM = 0.125  # effective draws for each draw; a series that falls short is run 
 _JITTER = (0.3, 1.5)  # the range of a chain's step over its series'; short ones get through narrow places
 _FIRST_NEWTON_STEPS = 150
 _PROBE = 0.01  # long enough that the first covariance does not carry the gradient's rounding
-_WARM_UP_JUMPS = 50  # for each chain, in each round
+_WARM_UP_JUMPS = (40, 100)  # the range, for each chain and round, of half a chain's length
+_VALUES_AT_ONCE = 2**19  # of the states of jumps on a CPU; more would only leave its cache
 
 
 class _Effort(NamedTuple):
-    heats: tuple[float, ...]  # of the warm-up's rounds, each of `_WARM_UP_JUMPS` jumps and a trajectory
+    heats: tuple[float, ...]  # of the warm-up's rounds, each of some jumps and a trajectory
     jumps: int  # for each draw
     draws_a_trajectory: int
     leapfrogs: int
@@ -111,11 +112,15 @@ class _Sampler:
         for i, tuning in enumerate(tunings):
             z[i][:, tuning.columns] = drawn = tuning.mixture.draw(tuning.generator, count)
             density[i] = tuning.mixture.log_density(products(drawn))
-        at, owners = self._tensor(z), self._tensor(series)
-        guess = (at @ self._plane[owners]).view(-1, *self.point.mode.shape[1:])
-        point = self._objective.at(
-            owners.repeat_interleave(count), at.flatten(0, 1)[:, :-1], guess, NEWTON_STEPS
-        )
+        at, owners, shape = self._tensor(z), self._tensor(series), self.point.mode.shape[1:]
+        size = max(1, _VALUES_AT_ONCE // (count * shape.numel())) if at.is_cpu else len(series)
+        found = []
+        for own, x in zip(owners.split(size), at.split(size), strict=True):
+            guess = (x @ self._plane[own]).view(-1, *shape)
+            found.append(
+                self._objective.at(own.repeat_interleave(count), x.flatten(0, 1)[:, :-1], guess, NEWTON_STEPS)
+            )
+        point = Point(*map(torch.cat, zip(*found, strict=True)))
         nll, usable = (x.view(-1, count).cpu().numpy() for x in (point.nll, sound(point)))
         ratio = -nll - density
         kept = np.where(usable, ratio, -np.inf)
@@ -173,11 +178,11 @@ class _Sampler:
         self.point.put(rows[accepted], ends.take(accepted))
         return chance.view(-1, CHAINS).mean(1).cpu().numpy()
 
-    def warm_up(self, series: Sequence[int], leapfrogs: int, heat: float) -> None:
+    def warm_up(self, series: Sequence[int], jumps: int, leapfrogs: int, heat: float) -> None:
         """A round of both moves, after which each series' mixture, step and prediction of the mode are renewed."""
-        offers = self._offers(series, _WARM_UP_JUMPS)
+        offers = self._offers(series, jumps)
         powers = np.array([self._tunings[i].power(heat) for i in series])
-        self.jump(series, offers, _WARM_UP_JUMPS, powers)
+        self.jump(series, offers, jumps, powers)
         acceptance = self.glide(series, leapfrogs, powers)
         offered, modes = (x.unflatten(0, (len(series), -1)) for x in (offers.point.z, offers.point.mode))
         stands = self.point.z[self.rows(series)].view(len(series), CHAINS, -1).cpu().numpy()
@@ -237,7 +242,7 @@ def sample(
         if not series:
             break
         for heat in effort.heats:
-            sampler.warm_up(series, effort.leapfrogs, heat)
+            sampler.warm_up(series, int(np.clip(length // 2, *_WARM_UP_JUMPS)), effort.leapfrogs, heat)
         chains = sampler.run(series, length, effort)
         for whole, part in zip(vars(result).values(), vars(chains).values(), strict=True):
             whole[series] = part

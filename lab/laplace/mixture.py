@@ -1,7 +1,7 @@
 """A mixture of Student laws, fitted to weighted points, from which chains are offered long jumps."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 import scipy  # its parts load on first use, which a plain fit never makes
@@ -12,14 +12,16 @@ Array = NDArray[np.float64]
 _MOST_PARTS = 10
 _POINTS_A_PART = 6  # effective ones, for each dimension
 _SHRINKAGE = 0.4  # for each dimension: the points' worth of the whole's covariance in a part's own
-_ROUNDS = 20  # of EM
 _FREEDOM = 8.0  # degrees, and half of one more for each dimension
+
+
+_pairs = cache(np.triu_indices)
 
 
 def products(points: Array) -> Array:
     """[pairs, points]: each product of two of (1, coordinates). Distances and moments are linear in these."""
     ones = np.vstack([np.ones(len(points)), points.T])
-    first, second = np.triu_indices(len(ones))
+    first, second = _pairs(len(ones))
     return ones[first] * ones[second]
 
 
@@ -38,7 +40,7 @@ class Mixture:
         """[parts, pairs]: turns `products` into squared distances in each part's own scale."""
         white = np.linalg.inv(self.roots)
         white = np.concatenate([-white @ self.centres[:, :, None], white], axis=2)
-        first, second = np.triu_indices(white.shape[2])
+        first, second = _pairs(white.shape[2])
         return (white.swapaxes(1, 2) @ white)[:, first, second] * np.where(first == second, 1, 2)
 
     @cached_property
@@ -87,7 +89,7 @@ class Mixture:
 def _moments(pairs: Array, weights: Array, whole: Array) -> Mixture:
     """The parts that have these weights [parts, points] on the points, each shrunk toward the covariance `whole`."""
     size, totals = len(whole), weights.sum(axis=1) + 1e-9
-    first, second = np.triu_indices(size + 1)
+    first, second = _pairs(size + 1)
     means = np.empty((len(weights), size + 1, size + 1))
     means[:, first, second] = means[:, second, first] = weights @ pairs.T / totals[:, None]
     own = means[:, 1:, 1:] - means[:, 1:, :1] * means[:, :1, 1:]
@@ -96,8 +98,8 @@ def _moments(pairs: Array, weights: Array, whole: Array) -> Mixture:
     return Mixture(totals / totals.sum(), means[:, 0, 1:], roots)
 
 
-def fit_mixture(points: Array, weights: Array, covariance: Array) -> Mixture:
-    """`weights` are in effective points, and `covariance` is a guess at the whole's, for when they are few.
+def fit_mixture(points: Array, weights: Array, covariance: Array, rounds: int) -> Mixture:
+    """By `rounds` of EM. `weights` are in effective points, and `covariance` guesses the whole's, in case they are few.
 
     The parts start as slices across the widest direction, so that they line up along a ridge.
     """
@@ -110,6 +112,6 @@ def fit_mixture(points: Array, weights: Array, covariance: Array) -> Mixture:
     slices = np.empty(len(points), dtype=int)
     slices[order] = (weights[order].cumsum() - weights[order] / 2) / weights.sum() * count
     parts = _moments(pairs, weights * (slices == np.arange(count)[:, None]), covariance)
-    for _ in range(_ROUNDS if count > 1 else 0):
+    for _ in range(rounds if count > 1 else 0):
         parts = _moments(pairs, weights * parts.memberships(pairs), covariance)
     return parts

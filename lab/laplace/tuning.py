@@ -10,7 +10,8 @@ _LOOSENED = (
     3.0  # a coordinate with no prior follows the others, with this times the SD that the curvature leaves it
 )
 _ACCEPTANCE = 0.7  # of trajectories
-_FITTED_POINTS = 2500
+_FITTED_SHARE = 1.25  # the points that a mixture is fitted to, over those offered in a round
+_ROUGH_ROUNDS, _LAST_ROUNDS = 6, 20  # of EM, while the posterior is flattened and once it is not
 _STRETCH, _STRETCHED_SHARE = 2.0, 0.3
 _OUTLYING = 2.0  # SDs from the middle, in any coordinate, at which a point's weight is doubled
 _CLIPPED = 5  # the largest weights are cut to the next, so that no few points rule a fit
@@ -60,11 +61,14 @@ class Tuning:
         points, every = np.concatenate([self._points, stands]), np.append(weights, np.full(len(stands), 0.5))
 
         # Evenly spaced picks along the weights' roots keep the fit quick, and keep light points of thin regions.
-        chances = np.sqrt(every) * _FITTED_POINTS / np.sqrt(every).sum()
+        size, rounds = int(_FITTED_SHARE * len(offered)), _ROUGH_ROUNDS if heat else _LAST_ROUNDS
+        chances = np.sqrt(every) * size / np.sqrt(every).sum()
         picked, counts = np.unique(
-            np.searchsorted(chances.cumsum(), np.arange(_FITTED_POINTS) + 0.5), return_counts=True
+            np.searchsorted(chances.cumsum(), np.arange(size) + 0.5), return_counts=True
         )
-        fitted = fit_mixture(points[picked], counts * every[picked] / chances[picked], self.covariance)
+        fitted = fit_mixture(
+            points[picked], counts * every[picked] / chances[picked], self.covariance, rounds
+        )
         self.covariance = np.einsum("k,kij,klj->il", fitted.shares, fitted.roots, fitted.roots)
         self.mixture = fitted.reaching(_STRETCHED_SHARE, _STRETCH)
         self.step = min(1.0, self.step * np.exp(acceptance - _ACCEPTANCE))
