@@ -163,6 +163,10 @@ class Scenario(Table):
         if not self.draws:
             return {}
         drawn = self.parameters | {name: np.array(values) for name, values in self.draws.items()}
+        if "r" in kept and "K" in kept and isinstance(before := self.dynamics(), Dynamics):
+            drawn = {name: x for name, x in drawn.items() if name not in ("msy", "fmsy")} | {
+                name: x for name, x in growth(before, drawn).items() if name in ("r", "K")
+            }  # the exchange model takes MSY and Fmsy as r and K, and so their draws too
         left = true_values.overridden(drawn, _set(new), self.dynamics)
         names = [
             name for name in (*kept, *true_values.FISHING_ENDS) if name not in new and np.ndim(left.get(name))

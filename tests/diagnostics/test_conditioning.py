@@ -66,6 +66,26 @@ def test_a_factor_replaces_the_draws_of_its_parameter(scenario):
     np.testing.assert_allclose(changed["K"], usual["K"])
 
 
+def test_the_draws_of_growth_outlive_a_change_to_the_exchange_model():
+    closed, moving = load_scenario("mhi-reference"), {"T12": 0.01, "T21": 1e-4, "q": 0.54}
+    opened = closed.changed({"model": "exchange", "parameters": moving, "exchange.source": 1e5})
+    before, after = (lab.simulate(one, 20).truth[["r", "K"]] for one in (closed, opened))
+    assert before["K"].nunique() > 10
+    np.testing.assert_allclose(after, before)
+
+
+@pytest.mark.slow
+def test_a_posterior_gives_its_own_joint_draws(fits):
+    sampled = lab.fit(fits.data, preset="standard", inference="posterior", compile=True)
+    made, drawn = lab.condition(sampled, draws=50), sampled.draws()
+    assert made.parameters["msy"] == pytest.approx(sampled.estimates["msy"].item(), rel=1e-3)
+    ours = np.log([made.draws[name] for name in ("msy", "fmsy", "depletion")]).T
+    gaps = np.abs(ours[:, None] - np.log(drawn[["msy", "fmsy", "depletion"]].to_numpy())).max(axis=2)
+    assert gaps.min(axis=1).max() < 1e-3
+    last = drawn["biomass"].to_numpy()[gaps.argmin(axis=1)] * made.draws["fishing_last"]
+    assert np.median(last) == pytest.approx(sampled.estimates["biomass"].item(), rel=1e-3)
+
+
 def test_a_failed_fit_is_refused(fits):
     with pytest.raises(lab.InputError, match="did not converge"):
         lab.condition(lab.fit(fits.data, max_iterations=1))
