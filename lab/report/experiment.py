@@ -1,8 +1,11 @@
 """The tables and figures of an experiment script."""
 
+from typing import Any
+
 import pandas as pd
 from matplotlib.figure import Figure
 
+from lab.management import Evaluation, EvaluationResult
 from lab.report.study.panels import wrapped
 from lab.report.style import save_figure, styled
 from lab.report.tables import Table
@@ -22,6 +25,23 @@ class Experiment(Frame):
     Fits are kept in runs/NAME, so a stopped script carries on. Tables, figures and record.json reach
     results/NAME only when the block ends well. Both folders are under the current one.
     """
+
+    def evaluation(self, name: str, **settings: Any) -> EvaluationResult:
+        """Run `lab.Evaluation(**settings)` as `study` runs a study."""
+        design = Evaluation(**{"name": name, "seed": self.seed, **settings})
+        result = design.run(
+            self._kept_in(name, design), device=self.device, workers=self.workers, scheduler=self.scheduler
+        )
+        failed = int(result.failures()["count"].sum())
+        self._studies[name] = {
+            "seed": design.seed,
+            "replicates": result.design.replicates,
+            "cells": len(design.cells),
+            "rules": len(design.rules),
+            "failed_assessments": failed,
+        }
+        print(f"{self.name}, {name}: {result.design.replicates:,} replicates, {failed:,} failed assessments")
+        return result
 
     def table(self, name: str, table: Table | pd.DataFrame, *, caption: str = "", note: str = "") -> None:
         """Write NAME.csv, NAME.md and NAME.tex. `caption` replaces the caption; `note` adds to the note."""

@@ -18,6 +18,7 @@ import pandas as pd
 import lab
 from lab.devices import resolve_device
 from lab.errors import InputError
+from lab.study.layout import Layout
 from lab.study.result import StudyResult
 from lab.study.runner import check_workers, hashes
 from lab.study.store import atomic, writing
@@ -29,6 +30,7 @@ FORMAT = 1
 RECORD = "record.json"
 _LIBRARIES = ("torch", "numpy", "scipy", "pandas", "matplotlib")
 _DECIDE_THE_FITS = ("scenario", "scenarios", "estimators", "factors", "sobol", "seed", "batch", "compile")
+_DECIDE_THE_LOOP = ("rules", "management")
 T = TypeVar("T")
 
 
@@ -102,15 +104,19 @@ class Frame:
         """A number of replicates, or a list of levels: `quick` under --quick, and otherwise `full`."""
         return quick if self.quick else full
 
+    def _kept_in(self, name: str, design: Layout[Any]) -> Path:
+        """The folder for the work of a study or an evaluation."""
+        stored = design.stored()
+        parts = [stored[part] for part in (*_DECIDE_THE_FITS, *_DECIDE_THE_LOOP) if part in stored]
+        runs = Path(self._scratch.name) if self.quick else Path("runs", self.name)  # a trial always fits
+        return runs / f"{name}-{_key(parts, hashes(design.code()))}"
+
     def study(self, name: str, **settings: Any) -> StudyResult:
         """Run `lab.Study(**settings)`, by default with the experiment's seed, doing only the missing fits."""
         settings = {"name": name, "seed": self.seed, **settings}
         study = Study(**settings)
-        stored = study.stored()
-        key = _key([stored[part] for part in _DECIDE_THE_FITS], hashes(study.code()))
-        runs = Path(self._scratch.name) if self.quick else Path("runs", self.name)  # a trial always fits
         result = study.run(
-            runs / f"{name}-{key}", device=self.device, workers=self.workers, scheduler=self.scheduler
+            self._kept_in(name, study), device=self.device, workers=self.workers, scheduler=self.scheduler
         )
         statuses = {status: int(n) for status, n in result.fits()["status"].value_counts().items()}
         self._studies[name] = {

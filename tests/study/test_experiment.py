@@ -64,6 +64,21 @@ def test_fits_are_kept_but_an_edited_design_gets_its_own():
     assert len(parts(factors={"parameters.sigma_catch": [0.3]})) == 2
 
 
+def test_an_evaluation_is_kept_and_recorded_and_an_edited_rule_gets_its_own():
+    def catch(multiple):
+        rules = {"constant-catch": {"multiple": multiple}}
+        with experiment() as run:
+            result = run.evaluation(
+                "loop", scenario="mhi", rules=rules, management={"years": 2}, replicates=2
+            )
+        return result.measures("catch")["value"].item(), len(list(Path("runs/trial").iterdir()))
+
+    first = catch(0.2)
+    assert catch(0.2) == first
+    assert catch(0.4) == (pytest.approx(2 * first[0]), 2)
+    assert json.loads(Path("results/trial/record.json").read_text())["studies"]["loop"]["seed"] == 7
+
+
 def test_quick_never_touches_a_full_run(capsys):
     with experiment() as run:
         run.table("one", TABLE * run.size(1, quick=2))
