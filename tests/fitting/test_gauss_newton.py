@@ -1,8 +1,6 @@
 """The Gauss-Newton approximation on the stock models."""
 
 import math
-import runpy
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -10,6 +8,7 @@ import torch
 from scipy.integrate import quad
 
 import lab
+from experiments.approximations import compare
 from lab.diagnostics import laplace_check, retrospective
 from lab.fitting.plan import make_plan
 from lab.laplace.engine import Engine
@@ -95,8 +94,28 @@ def test_a_singular_fit_is_told_the_flag_and_its_cure_holds_in_diagnostics(compi
 
 @pytest.mark.slow
 def test_both_approximations_against_a_particle_filter(compiler):
-    compare = runpy.run_path(Path(__file__).parents[2] / "experiments" / "particle_filter.py")["compare"]
     gaps = compare(series=3, particles=10_000)
     sound = gaps["status"] == "converged"
     assert gaps["gauss_newton"].abs().max() < 1.5 and gaps["laplace"][sound].abs().max() < 1.5
     assert (gaps["laplace"] < gaps["gauss_newton"] - 0.5)[~sound].all()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("index", "settings", "ending", "msy"),
+    [
+        ("region2", {"parameterization": "b1d"}, "The gradient is small", 931),
+        (None, {"priors": {}}, "Running off: fmsy to infinity.", 1160),
+        (None, {"priors": {}, "parameterization": "b1d"}, "Running off: r to infinity, B1 to 0.", 1160),
+        ("region2", {"priors": {}, "parameterization": "b1d"}, "The gradient is small", 933),
+    ],
+    ids=["3.1 D", "3.2 A", "3.2 B", "3.2 D"],
+)
+def test_siberts_four_failed_fits_get_an_answer_or_a_flat_direction(real_data, index, settings, ending, msy):
+    real_data("issams.dat")
+    fits = lab.fit(
+        lab.read("mhi", index=index), preset="sibert2016", approximation="gauss-newton", **settings
+    )
+    assert fits.summary["status"].item() == ("converged" if index else "boundary")
+    assert ending in fits.summary["advice"].item()
+    assert fits.estimates["msy"].item() == pytest.approx(msy, abs=1)

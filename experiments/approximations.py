@@ -1,11 +1,13 @@
-"""Checks both approximations against a particle filter, on sound and on singular series.
+"""Compares the two approximations: how their fits end, what they cost, and how far each is from a particle filter.
 
-    python experiments/particle_filter.py [--series N] [--particles N]
+    python experiments/approximations.py [--fits N] [--series N] [--particles N]
 
 The filter shares no code with the fitter. It is for Sibert's model with lognormal catch errors and no index.
 """
 
 import argparse
+import time
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -81,11 +83,31 @@ def compare(series: int, particles: int, runs: int = 3) -> pd.DataFrame:
     )
 
 
+def endings(count: int) -> pd.DataFrame:
+    """The statuses and processor time of each approximation, with and without the index."""
+    data, rows = lab.simulate(SCENARIO, count, seed=1).data, {}
+    for index, approximation in product((False, True), ("laplace", "gauss-newton")):
+        estimator = lab.Estimator(
+            use_index=index, approximation=approximation, priors={"r": (MEDIAN_R, SD_R)}
+        )
+        lab.fit(data.take([0]), estimator, compile=True)
+        started = time.process_time()
+        status = lab.fit(data, estimator, paths=False, device="cpu").summary["status"]
+        seconds = round(time.process_time() - started, 1)
+        rows["index" if index else "catch only", approximation] = {
+            **status.value_counts(),
+            "seconds": seconds,
+        }
+    return pd.DataFrame(rows).fillna(0)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--series", type=int, default=10, help="of each kind")
+    parser.add_argument("--fits", type=int, default=2000, help="series whose endings are counted")
+    parser.add_argument("--series", type=int, default=10, help="of each kind, for the filter")
     parser.add_argument("--particles", type=int, default=30_000)
     options = parser.parse_args()
+    print(endings(options.fits), end="\n\n", flush=True)
     gaps = compare(options.series, options.particles)
     print(gaps.round(2), gaps.groupby("status").agg(["min", "median", "max"]).round(2).T, sep="\n\n")
 
