@@ -120,7 +120,7 @@ class Bench:
             return []
         apart = {"LAB_CACHE": str(self.scratch / "check")}  # or compiling could not be timed later
         found = json.loads(self.lab("check", "--json", "--replicates", 8, env=apart).output)
-        card = next((card for card in found["cards"] if not card["problem"]), {})
+        card: Row = next((card for card in found["cards"] if not card["problem"]), {})
         ways = {True: ("kernels", "--compile"), False: ("eager torch", "--no-compile")}
         worked = [
             ways[x["compiled"]] for x in found["trials"] if x["device"] == card.get("device") and x["fits"]

@@ -117,12 +117,12 @@ def advise(plan: Plan, ends: Ends) -> Texts:
     rows = np.flatnonzero((remarkable | (ends.status != "converged")) & (ends.status != "no-data"))
     if not len(rows):
         return advice
-    names, (status, grade, hessian, travelled, zero) = plan.coordinates[rows], (x[rows] for x in ends)
-    directions, converged = Directions(names, hessian), status == "converged"
-    ways = np.where(zero, -1, directions.runaways(travelled)) * (status == "boundary")[:, None]
+    names, status, zero = plan.coordinates[rows], ends.status[rows], ends.zero_sds[rows]
+    directions, converged = Directions(names, ends.hessian[rows]), status == "converged"
+    ways = np.where(zero, -1, directions.runaways(ends.travelled[rows])) * (status == "boundary")[:, None]
     exact_catch = ((zero | (ways < 0)) & (names == "sigma_catch")).any(axis=1)
     # An open stock may have no MSY, however well it is fitted.
-    unsupported = converged & (grade == "fail") & plan.model.dynamics.closed
+    unsupported = converged & (ends.precision[rows] == "fail") & plan.model.dynamics.closed
     blamed = unsupported | (~converged & (status != "singular-laplace")) | (not plan.model.dynamics.closed)
     advice[rows] += (
         _running_off(plan, names, ways)

@@ -44,7 +44,7 @@ class Directions:
     """The principal directions of Hessians [series, coordinates, coordinates], whose coordinates have `names`."""
 
     def __init__(self, names: Texts, hessian: Array) -> None:
-        self._names, self._known = names, np.isfinite(hessian).all(axis=(1, 2))
+        self._names, self._known = names, np.isfinite(hessian.sum(axis=(1, 2)))
         self._values, self._vectors = np.linalg.eigh(np.nan_to_num(hessian, posinf=0, neginf=0))
 
     def flat(self, below: float = WEAK) -> Texts:
