@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import pandas as pd
+
 from speed.bench import Bench, Run, Tables
 
 YEARS, LAG = 30, 1
