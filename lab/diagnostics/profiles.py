@@ -119,7 +119,7 @@ def profile(
 @torch.no_grad()
 def _followed(fits: Fits, names: list[str], root: float, count: int, compute: Compute) -> list[Side]:
     """Each parameter's lower side, then its upper one."""
-    plan, device = optimum_of(fits).plan, resolve_device(compute.get("device", "auto"))
+    plan, device = optimum_of(fits).plan, resolve_device(compute.get("device", "auto"), fits.data.years.size)
     problem, solution = plan.problem(device), solution_of(fits, device)
     forms = problem.origin.new_tensor(
         np.array([sign * plan.space.forms[n].row for n in names for sign in _WAYS])

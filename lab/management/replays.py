@@ -50,7 +50,7 @@ def replay(
     with code_as_it_ran(manifest, trial.settings(rules).values()):
         world = World(trial.scenario, [replicate], design.seed, trial.years)
         procedures = {name: trial.procedures[name] for name in rules}
-        loop = Loop(world, procedures, resolve_device(device), manifest["compile"])
+        loop = Loop(world, procedures, resolve_device(device, periods=0), manifest["compile"])  # a small job
         for number in range(world.years):
             for name, outlook in loop.advance().items():
                 if outlook.status[0] == "converged" and (past := outlook.past()) is not None:
