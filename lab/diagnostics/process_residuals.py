@@ -25,7 +25,8 @@ def process_residuals(posterior: Posterior, random: np.random.Generator) -> pd.D
     fishing = (
         posterior.fishing * torch.cat([0 * posterior.fishing[:1], posterior.fishing[:-1]])
     ).cpu().numpy() > 0
-    rows = {site: ("stock", _NAMES.get(site, site), slice(None)) for site in model.stock_states}
+    always = np.ones(posterior.periods, dtype=bool)
+    rows = {site: ("stock", _NAMES.get(site, site), always) for site in model.stock_states}
     rows |= {f"f:{g}": ("F", gear, fishing[:, g]) for g, gear in enumerate(gears)}
     frames = []
     for site, (kind, name, kept) in rows.items():

@@ -169,7 +169,9 @@ class Scenario(Table):
             }  # the exchange model takes MSY and Fmsy as r and K, and so their draws too
         left = true_values.overridden(drawn, _set(new), self.dynamics)
         names = [
-            name for name in (*kept, *true_values.FISHING_ENDS) if name not in new and np.ndim(left.get(name))
+            name
+            for name in (*kept, *true_values.FISHING_ENDS)
+            if name not in new and np.ndim(left.get(name, 0))
         ]
         return {name: left[name].tolist() for name in names}
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -23,7 +24,8 @@ from lab.simulation.streams import Streams
 
 def true_parameters(scenario: Scenario, given: Mapping[str, ArrayLike], streams: Streams) -> dict[str, Array]:
     """The scenario's values or `draws`, scattered by its `spread`, then replaced by those `given`."""
-    count, values, indices = len(streams.replicates), dict(scenario.parameters), scenario.index.names
+    count, indices = len(streams.replicates), scenario.index.names
+    values: dict[str, Any] = dict(scenario.parameters)
     scenario.check_parameters()
     dynamics = scenario.dynamics(given)
     values |= {name: x for name, x in forcing.drawn(scenario, streams).items() if name in values}

@@ -69,7 +69,7 @@ class Wald(_OfOneQuantity):
             null |= signs[0] * (sample.truth - self.null) < 0
         # At even odds the estimate alone decides, so an estimator without standard errors can make the call.
         beyond = np.array([sign * (sample.limit(-sign * self.score) - value) for sign in signs])
-        rejected = (beyond > 1e-12).any(axis=0)
+        rejected = np.asarray((beyond > 1e-12).any(axis=0))
         decided = sample.answered & (rejected | ~np.isnan(beyond).any(axis=0)) & np.isfinite(value)
         return rejected, decided, null, np.isfinite(sample.truth)
 

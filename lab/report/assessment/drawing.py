@@ -60,7 +60,7 @@ def pin_headings(figure: Figure) -> None:
             if not axis.get_label_text():
                 axis.set_label_coords(0.5, 0.5)
         formatter = axes.yaxis.get_major_formatter()
-        formatter.set_locs(axes.yaxis.get_majorticklocs())
+        formatter.set_locs(axes.yaxis.get_majorticklocs().tolist())
         if not formatter.get_offset():  # a title must still make room for a multiplier such as 1e6
             axes.set_title(axes.get_title(), y=1)
 
@@ -113,7 +113,7 @@ def band(
     axes: Any, x: Array, lower: Array, upper: Array, text: str = "95% interval", color: str = BLUE
 ) -> None:
     """An open side, at 0 or infinity, runs off the edge that the lines and the closed limits set."""
-    style = {"color": color, "alpha": 0.18, "linewidth": 0, "label": text}
+    style: dict[str, Any] = {"color": color, "alpha": 0.18, "linewidth": 0, "label": text}
     closed = np.isfinite(upper) & (lower != 0)
     if (closed & np.isfinite(lower)).any():
         axes.fill_between(x, lower, upper, where=closed, **style)

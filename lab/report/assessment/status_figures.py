@@ -61,7 +61,7 @@ def kobe_quadrants(axes: Axes, edge: float, right: float, top: float, figures: M
     }
     for name, (color, east, north, words) in quadrants.items():
         across, up = (0, edge, right)[east : east + 2], (0, 1, top)[north : north + 2]
-        axes.fill_between(across, *up, color=color, alpha=0.3, linewidth=0)
+        axes.fill_between(across, up[0], up[1], color=color, alpha=0.3, linewidth=0)
         # Named in words too: colour alone fails in grey print.
         axes.text(
             *(0.015 + 0.97 * east, 0.015 + 0.97 * north),
