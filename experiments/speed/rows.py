@@ -5,6 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pandas as pd
+
 from speed.bench import Bench, Row, Run, Tables
 
 PRIOR = ["--prior", "r=0.486,0.8"]
