@@ -1,11 +1,43 @@
 """`lab demo`: a whole simulation study, with nothing to write or download."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from lab.cli.study import Device, Replicates, Seed, Workers, load, resumable
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_ESTIMATORS = {"with index": "With the index", "catch only": "From the catch alone"}
+
+
+def _error(relative: float) -> str:
+    size = f"{abs(relative):.0%}"
+    return "within 1% of the truth" if size == "0%" else f"{size} too {'high' if relative > 0 else 'low'}"
+
+
+def conclusions(summary: "pd.DataFrame", replicates: int) -> list[str]:
+    """Three sentences on the demo's summary: how many fits converged, and how right each estimator was."""
+    value = summary.set_index(["estimator", "parameter", "measure"])["value"].to_dict()
+    counts = {name: round(value[name, "fit", "share_converged"] * replicates) for name in _ESTIMATORS}
+    sentences = [
+        f"Of {replicates:,} simulated stocks, the fit converged for {counts['with index']:,} with the index, "
+        f"and for {counts['catch only']:,} from the catch alone."
+    ]
+    for name, opening in _ESTIMATORS.items():
+        if not counts[name]:
+            sentences.append(f"{opening}, no fit converged, so there is no estimate to judge.")
+            continue
+        msy, fmsy, status = (
+            _error(value[name, x, "median_relative_error"]) for x in ("msy", "fmsy", "b_bmsy")
+        )
+        sentences.append(
+            f"{opening}, those fits typically put MSY {msy}, Fmsy {fmsy} and B/Bmsy {status}, and "
+            f"{value[name, 'msy', 'coverage']:.0%} of their 95% intervals held the true MSY."
+        )
+    return sentences
 
 
 def command(
@@ -35,4 +67,5 @@ def command(
             table.write(out / "tables" / name)
         figure, _ = save_figure(error_distributions(result), out / "figures" / "errors")
     typer.echo(f"\nSaved {out / 'summary.csv'}, the tables in {out / 'tables'} and the figure {figure}.")
-    typer.echo(f"For the full report: lab report {out}")
+    typer.echo(f"For the full report: lab report {out}\n")
+    typer.echo("\n".join(conclusions(result.summary, result.design.replicates)))

@@ -9,6 +9,7 @@ import pytest
 
 from lab import InputError, Study, read
 from lab.cli import main
+from lab.cli.demo import conclusions
 from lab.report import study as report
 from lab.report.tables import with_error
 
@@ -119,11 +120,26 @@ def test_the_report_is_self_contained_keeps_labels_as_text_and_compiles(grid, la
     subprocess.run(["pdflatex", "-halt-on-error", "all"], cwd=tmp_path, check=True, capture_output=True)
 
 
+def test_the_demo_says_what_its_table_holds():
+    rows = [("with index", "fit", "share_converged", 0.75), ("catch only", "fit", "share_converged", 0.0)]
+    errors = {"msy": -0.094, "fmsy": 0.56, "b_bmsy": -0.004}
+    rows += [("with index", name, "median_relative_error", error) for name, error in errors.items()]
+    rows += [("with index", "msy", "coverage", 0.812)]
+    assert conclusions(pd.DataFrame(rows, columns=["estimator", "parameter", "measure", "value"]), 2000) == [
+        "Of 2,000 simulated stocks, the fit converged for 1,500 with the index, and for 0 from the catch alone.",
+        "With the index, those fits typically put MSY 9% too low, Fmsy 56% too high and B/Bmsy within 1% of the "
+        "truth, and 81% of their 95% intervals held the true MSY.",
+        "From the catch alone, no fit converged, so there is no estimate to judge.",
+    ]
+
+
 def test_the_demo_runs_twice_and_a_replicate_can_be_replayed(lab_command, tmp_path):
     assert Study.load("demo").replicates >= 500
     first, second = (lab_command("demo", "--replicates", 10) for _ in range(2))
     assert first[:2] == second[:2] and first[0] == 0
     assert all(word in first[1] for word in ("Relative bias", "RMSE", "Coverage", "converged"))
+    summary = pd.read_csv(tmp_path / "lab-demo/summary.csv")
+    assert first[1].splitlines()[-3:] == conclusions(summary, 10)
     assert (tmp_path / "lab-demo/figures/errors.png").is_file()
     assert lab_command("replay", "lab-demo", "--replicate", 9, "--out", "one")[0] == 0
     assert read(tmp_path / "one/data.csv").catch.shape == (1, 61, 5)
