@@ -27,14 +27,16 @@ def _switch(name: str, text: str) -> Any:
 
 def command(
     data: reading.Data,
-    model: Annotated[Text, _option("single|exchange|catch-effort", "By default, single.")] = None,
+    model: Annotated[Text, _option("single|exchange|catch-effort", "The model. By default, single.")] = None,
     preset: Annotated[
         Text,
         _option("NAME", "standard, for ordinary stocks; or sibert2016 or sibert2017. Flags override it."),
     ] = None,
     index: reading.Index = None,
     source: reading.Source = None,
-    parameterization: Annotated[Text, _option("msy|rk|b1d", "By default, msy; for exchange, rk.")] = None,
+    parameterization: Annotated[
+        Text, _option("msy|rk|b1d", "What to search over. By default, msy; for exchange, rk.")
+    ] = None,
     catch_error: Annotated[
         Text, _option("NAME", "lognormal (the default), cauchy-mixture or weighted-zeros.")
     ] = None,
@@ -101,7 +103,9 @@ def command(
         Texts, _option("NAME", "Profile this parameter as well as MSY, Fmsy and K; repeatable.")
     ] = None,
     draws: Annotated[int | None, _option("N", "Of a posterior, for each series. By default, 4000.")] = None,
-    max_iterations: Annotated[int | None, _option("N", "By default, 150.")] = None,
+    max_iterations: Annotated[
+        int | None, _option("N", "Points to try from each start. By default, 150.")
+    ] = None,
     no_restart: Annotated[
         bool, Option("--no-restart", help="Try no second start after a singular or inner failure.")
     ] = False,

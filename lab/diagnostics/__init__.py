@@ -1,4 +1,9 @@
-"""Diagnostics and management output for the fit of one series. `diagnose` runs them together."""
+"""Diagnostics and management output for the fit of one series. `diagnose` runs them together.
+
+A diagnostic that does not apply gives empty tables, and a sentence in `skipped`. A result's `statuses`, `refits` and
+`failed` count its refits; lab/diagnostics/results.py lists its tables' columns. `compute` stands for `device`,
+`workers` and `compile`, as in `lab.fit`.
+"""
 
 from lab.diagnostics.bootstrap import self_test
 from lab.diagnostics.comparison import likelihood_ratio

@@ -172,9 +172,21 @@ class Projection(Result):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Diagnosis:
-    verdict: str  # a few plain sentences
-    support: str  # whether the data support the answer: yes, weakly or no
-    checklist: pd.DataFrame  # name, result (pass, warn, fail, skipped), figure, sentence
+    """All the diagnostics of one fit, and their verdict.
+
+    verdict: a few plain sentences.
+    support: whether the data support the answer: yes, weakly or no.
+    checklist: a row for each check, with its name, result (pass, warn, fail or skipped), figure and sentence.
+    fitted, status, projection: the results of `fitted_values`, `stock_status` and `project`.
+    identifiability, jitter, residuals, retrospective: the results of the functions of those names.
+    profiles, laplace, priors: the results of `profile`, `laplace_check` and `prior_effect`.
+    surface, self_test, index_test: the results of `profile_surface`, `self_test` and `index_test`, which run only
+        with `slow=True`.
+    """
+
+    verdict: str
+    support: str
+    checklist: pd.DataFrame
     fitted: FittedValues
     status: StockStatus
     projection: Projection
@@ -185,6 +197,6 @@ class Diagnosis:
     retrospective: Retrospective
     laplace: LaplaceCheck
     priors: PriorEffect
-    surface: Surface  # this and the next two are the slow ones
+    surface: Surface
     self_test: SelfTest
     index_test: IndexTest

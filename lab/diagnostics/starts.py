@@ -29,8 +29,9 @@ SAME_NLL = 0.01
 def jitter(
     fits: Fits, *, starts: int = 30, sd: float = 0.7, seed: int = 0, **compute: Unpack[Compute]
 ) -> Jitter:
-    """Starts lie about the estimates (about the fit's own start if it failed), with this SD on the log scale.
+    """Refits from scattered starts, to look for a better optimum.
 
+    The starts lie about the estimates, or about the fit's own start if it failed, with this SD on the log scale.
     Only a converged end can beat the fit, so a singular Laplace point never does.
     """
     return run_jobs(fits, [jitter_job(fits, starts, sd, seed)], compute)[0]

@@ -28,7 +28,9 @@ def profile_surface(
     points: int = 15,
     **compute: Unpack[Compute],
 ) -> Surface:
-    """A grid of `points` by `points` refits; by default over MSY and Fmsy (with exchange, r and K)."""
+    """The profile of two parameters, on a square grid of refits: by default MSY and Fmsy, or with exchange r and
+    K.
+    """
     return run_jobs(fits, [surface_job(fits, parameters, level, points)], compute)[0]
 
 

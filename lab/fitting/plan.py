@@ -26,10 +26,14 @@ _PRIOR = "put a prior on"
 
 @dataclass(frozen=True)
 class PerSeries:
-    """Settings with a value for each series of a batch. Where one is NaN, the estimator's own setting holds."""
+    """Settings with a value for each series of a batch. Where one is NaN, the estimator's own setting holds.
+
+    fixed, start: by parameter, an array of values.
+    priors: by parameter, an array of medians and an array of SDs.
+    """
 
     fixed: Mapping[str, ArrayLike] = field(default_factory=dict)
-    priors: Mapping[str, tuple[ArrayLike, ArrayLike]] = field(default_factory=dict)  # median and SD
+    priors: Mapping[str, tuple[ArrayLike, ArrayLike]] = field(default_factory=dict)
     start: Mapping[str, ArrayLike] = field(default_factory=dict)
 
 
@@ -182,7 +186,10 @@ def _prior_table(
 def make_plan(
     estimator: Estimator, data: Dataset, each: PerSeries | None = None, named: Collection[str] = ()
 ) -> Plan:
-    """`named` are switched on as if they had a prior: so `["msy"]` makes MSY a form of the exchange model."""
+    """Checks an estimator against the data, and lays out the parameters, priors and starts of each series.
+
+    `named` are switched on as if they had a prior: so `["msy"]` makes MSY a form of the exchange model.
+    """
     own, data, count = each or PerSeries(), chosen_indices(estimator, data), len(data)
     named = {*named, *estimator.held, *estimator.priors, *own.fixed, *own.priors}
     space = Space(build_model(estimator, data, named), estimator, data, named)

@@ -48,16 +48,25 @@ def _bounds(
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Fits:
-    """Frames have a row for each series. A fit that failed keeps the values where it stopped, and has no SEs."""
+    """The fits of some series. Each table has a row for each series.
+
+    A fit that failed has no SEs, and its estimates are only the values at which its search stopped.
+
+    data, estimator: what was fitted, and how.
+    summary: the status, nll, max_gradient, iterations, n_obs, n_parameters and advice of each fit. For a
+        state-space model, `precision` grades its intervals as pass, warn or fail, and `zero_sd` names any SD that
+        went to 0. A posterior adds `effective_draws`.
+    estimates: a column for each parameter and derived quantity.
+    se_log: the SEs of their logs, or of the logit for a share. A fixed parameter has an SE of 0.
+    path_arrays: by quantity, the values and SEs in each period, which `paths` gives as a table.
+    """
 
     data: Dataset
     estimator: Estimator
-    summary: pd.DataFrame  # status, nll, max_gradient, iterations, n_obs, n_parameters, advice
+    summary: pd.DataFrame
     estimates: pd.DataFrame
-    se_log: pd.DataFrame  # of the log (the logit of a share); 0 if fixed
-    path_arrays: Mapping[str, tuple[Array, Array]] = field(
-        default_factory=dict
-    )  # value, SE: [series, periods]
+    se_log: pd.DataFrame
+    path_arrays: Mapping[str, tuple[Array, Array]] = field(default_factory=dict)
     optimum: Optimum | None = None
     inferred: Inferred | None = None  # the limits and draws of profile or posterior inference
     searched: "Fits | None" = None  # the fits before that inference
@@ -71,6 +80,7 @@ class Fits:
 
     @property
     def converged(self) -> pd.Series:
+        """Whether each series' status is `converged`."""
         return self.summary["status"] == "converged"
 
     def scale(self, name: str) -> Scale:
@@ -194,7 +204,7 @@ class Fits:
         return {n: self.scale(n).inverse(draws[n]).reshape(len(self), CHAINS, -1) for n in self.estimates}
 
     def correlation(self, position: int = 0) -> pd.DataFrame:
-        """Between the estimated parameters of the series at this position, at the optimum; NaN unless it converged."""
+        """The correlations of the estimated parameters of the series at this position; NaN unless it converged."""
         names, hessian = self._curvature(position)
         covariance = np.linalg.inv(hessian) if self.wald.converged.iloc[position] else hessian * np.nan
         sd = np.sqrt(covariance.diagonal())

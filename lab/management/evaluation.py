@@ -13,17 +13,7 @@ from lab.study import cost, runner
 
 
 class Evaluation(Design):
-    """Harvest rules tested on operating models in a closed loop. Its keywords are the keys of an evaluation file.
-
-    name        shown in the report
-    scenario    a scenario's name or file, a `Scenario`, or a mapping such as {"base": "mhi", "years": 30}
-    scenarios   instead of `scenario`, several of them by name
-    rules       a list of kinds, or by name each a mapping of settings or a function of a `Situation`
-    management  {"years": 30, "interval": 2, "max_increase": 0.2}
-    statistics  {"limit": 0.2, "limit_of": "K", "window": [11, 30]}
-    factors     as in a study; also "management.KEY", "rules.NAME.KEY", "rule.KEY" and "estimator.KEY"
-    sobol, replicates, seed, reference, batch, compile
-    """
+    """A test of harvest rules in a closed loop. Its keywords are the keys of an evaluation file."""
 
     def run(
         self,

@@ -42,7 +42,10 @@ def replay(
     where: Where | None = None,
     device: str = "auto",
 ) -> Replay:
-    """Needs only the folder's manifest. Unlike opening a folder, this runs the user's code that the rules name."""
+    """Runs one replicate of a stored evaluation again, and gives its assessments and advice.
+
+    It needs only the folder's manifest. Unlike opening a folder, it runs the user's code that the rules name.
+    """
     manifest = Store(folder).existing_manifest(Design.kind)
     design = Design.reopened(manifest["design"])
     trial, rules = design.select_one(replicate, cell, where)

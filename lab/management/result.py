@@ -23,7 +23,11 @@ from lab.study.validation import located, require_known
 
 
 class EvaluationResult:
-    """The results in `folder`. `where` narrows a table: {"rule": ["ices", "fmsy"], "management.lag": 1}."""
+    """Opens the results of an evaluation in `folder`.
+
+    `where` narrows a table to some levels of the factors or of the rule, as in `{"rule": ["ices", "fmsy"],
+    "management.lag": 1}`.
+    """
 
     def __init__(self, folder: str | Path, *, _manifest: dict[str, Any] | None = None) -> None:
         self._store = Store(folder)

@@ -49,6 +49,8 @@ class Rule(Settings):
 
 
 class NoFishing(Rule):
+    """Allows no catch."""
+
     responsive = False
 
     def advise(self, situation: Situation) -> Array:
@@ -56,6 +58,8 @@ class NoFishing(Rule):
 
 
 class ConstantCatch(Rule):
+    """Allows the same catch every year."""
+
     responsive = False
     catch: float | None = Field(None, ge=0, description="The catch a year.")
     multiple: float = Field(
@@ -74,6 +78,8 @@ class ConstantCatch(Rule):
 
 
 class ConstantF(Rule):
+    """Holds the fleet at one F."""
+
     responsive = False
     f: float | None = Field(None, ge=0, description="The F of the limited gears together.")
     multiple: float = Field(1.0, ge=0, description="Or a multiple of their true F at the end of the history.")
@@ -99,14 +105,14 @@ class AssessmentNoise(Settings):
     )
     fmsy_sd: float = Field(default=0.0, ge=0, le=3, description="The same for Fmsy, and so for MSY.")
     autocorrelation: float = Field(
-        default=0.0, gt=-1, lt=1, description="Of both errors, from one year to the next."
+        default=0.0, gt=-1, lt=1, description="The correlation of each error from one year to the next."
     )
     bias: float = Field(default=1.0, gt=0, description="The median of perceived over true biomass.")
     fmsy_bias: float = Field(default=1.0, gt=0, description="The same for Fmsy.")
 
 
 class Fmsy(Rule):
-    """F is a multiple of Fmsy. The other model-based rules scale that multiple by the state of the stock."""
+    """Advises the forecast catch at a multiple of Fmsy."""
 
     multiple: float = Field(1.0, ge=0, description="The target F over Fmsy.")
     percentile: float = Field(
@@ -153,6 +159,8 @@ class Fmsy(Rule):
 
 
 class HockeyStick(Fmsy):
+    """As `fmsy`, but F rises on a line from 0 at a limit biomass to its target at a trigger."""
+
     limit: float = Field(0.1, ge=0, description="The biomass at and under which F is 0.")
     trigger: float = Field(0.4, gt=0, description="The biomass from which F is at its target.")
     of: Literal["K", "bmsy"] = Field("K", description="What the limit and the trigger are shares of.")
@@ -171,7 +179,7 @@ class HockeyStick(Fmsy):
 
 
 class Ices(HockeyStick):
-    """F falls on a line to the origin, and is cut to 0 under the limit."""
+    """As `fmsy`, but under a trigger F falls in proportion to biomass, and under a limit it is 0."""
 
     limit: float = Field(0.3, ge=0, description="The biomass under which F is 0.")
     trigger: float = Field(0.5, gt=0, description="The biomass from which F is at its target.")
@@ -198,6 +206,8 @@ class IndexRule(Rule):
 
 
 class TwoOverThree(IndexRule):
+    """Multiplies the last limit by the mean of the index's last two years over that of the three before."""
+
     cap: float = Field(0.2, ge=0, description="The most by which the advice changes, as a share of the last.")
 
     def check(self, data: Dataset) -> None:
@@ -212,6 +222,8 @@ class TwoOverThree(IndexRule):
 
 
 class IndexRate(IndexRule):
+    """Advises a catch in proportion to the index."""
+
     rate: float | None = Field(None, ge=0, description="The catch for a unit of the index.")
     multiple: float = Field(
         1.0,
@@ -235,6 +247,8 @@ class IndexRate(IndexRule):
 
 
 class OwnRule(Rule):
+    """Advises what a function of your own returns."""
+
     function: str = Field(description="A function of a Situation, or its module:name, that gives the limits.")
     assessment: Any = Field(
         None, exclude=True, description="As for a model-based rule, if the function wants one."

@@ -9,14 +9,17 @@ from lab.study.validation import Settings
 
 
 class Management(Settings):
-    """All but `years` may also be given in a rule's own table, for that rule alone."""
+    """How advice is given and followed. All but `years` may also go in a rule's own table, for that rule alone."""
 
     years: int = Field(30, ge=1, le=1000, description="The years of management, after the scenario's own.")
     interval: int = Field(
         1, ge=1, description="The years between assessments. A limit stands until the next."
     )
     lag: int = Field(
-        1, ge=0, description="The years between the end of the data and the start of the year advised on."
+        1,
+        ge=0,
+        description="The years between the end of the data and the year advised on. With 1, the limit for 2027 rests "
+        "on data to 2025; with 0, on data to 2026.",
     )
     max_increase: float | None = Field(
         None, ge=0, description="The most by which a limit may rise, as a share of the last one above 0."
@@ -25,13 +28,17 @@ class Management(Settings):
         None, ge=0, le=1, description="The most by which a limit may fall, as a share of the last one."
     )
     implementation_sd: float = Field(
-        0.0,
-        ge=0,
-        le=3,
-        description="The SD of the log of the catch taken over the limit. Its mean is the bias.",
+        0.0, ge=0, le=3, description="The SD of the log of what the fleet takes over what it is allowed."
     )
-    implementation_bias: float = Field(1.0, gt=0, description="The mean of the catch taken over the limit.")
-    max_f: float = Field(3.0, gt=0, le=20, description="The highest F that the limited gears reach together.")
+    implementation_bias: float = Field(
+        1.0, gt=0, description="The mean of what the fleet takes over what it is allowed."
+    )
+    max_f: float = Field(
+        3.0,
+        gt=0,
+        le=20,
+        description="The highest F of the limited gears together. A limit that would need more is not reached.",
+    )
     unreported: float | None = Field(
         None,
         ge=0,
@@ -49,7 +56,7 @@ class Management(Settings):
 
 
 class Statistics(Settings):
-    """These may change without any replicate being run again."""
+    """How the outcome is judged. These settings may change without any replicate being run again."""
 
     limit: float = Field(0.3, gt=0, description="The biomass that the three risks are of falling under.")
     limit_of: Literal["bmsy", "K"] = Field("bmsy", description="What that limit is a share of.")

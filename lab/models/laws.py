@@ -24,7 +24,7 @@ def _mixture_information(contamination: float) -> float:
 
 @dataclass(frozen=True)
 class Law:
-    """Normal, or with probability `contamination` Cauchy of the same centre and scale."""
+    """A normal law, or with probability `contamination` a Cauchy law of the same centre and scale."""
 
     mean: Tensor
     sd: Tensor

@@ -42,6 +42,7 @@ FISHERY = {each.name: each for each in _FISHERY}
 
 
 def at_first(given: Values, then: Tensor, later: Tensor) -> Tensor:
+    """`then` in the first period, and `later` in the others."""
     return later + given["first"] * (then - later)
 
 

@@ -15,6 +15,8 @@ __all__ = ["Draw", "Stock", "Values", "at_first"]
 
 @dataclass(frozen=True)
 class Stock(Model, ABC):
+    """A model that is added by writing `grow`, as release 0.1.0 showed."""
+
     @abstractmethod
     def grow(
         self, draw: Draw, before: Values, p: Values, given: Values, start: Tensor, a: Tensor, c: Tensor

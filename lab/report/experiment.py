@@ -23,7 +23,8 @@ class Experiment(Frame):
 
     It reads --quick, --device, --workers, --scheduler and --out from the command line, or from `arguments`.
     Fits are kept in runs/NAME, so a stopped script carries on. Tables, figures and record.json reach
-    results/NAME only when the block ends well. Both folders are under the current one.
+    results/NAME only when the block ends well. Both folders are under the current one. The options are also the
+    attributes `quick`, `device`, `workers`, `scheduler` and `folder`.
     """
 
     def evaluation(self, name: str, **settings: Any) -> EvaluationResult:

@@ -70,9 +70,10 @@ def _cell(value: Any) -> str:
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """Floats in `frame` are shown to four figures, and text as it is.
+    """A table to print or to write. Floats in `frame` are shown to four figures, and text as it is.
 
-    Where cells are text such as `0.12 (0.03)`, `numbers` is the same table with a column a number, for CSV.
+    Where cells are text such as `0.12 (0.03)`, `numbers` is the same table with a column for each number, for
+    CSV.
     """
 
     frame: pd.DataFrame

@@ -16,12 +16,15 @@ Source = str | Path | Mapping[str, Any] | Scenario
 
 
 def built_in_scenarios() -> dict[str, str]:
-    """Each one's name and description."""
+    """The name and description of each built-in scenario."""
     return {name: _built_in(name).description for name in _names()}
 
 
 def load_scenario(source: Source) -> Scenario:
-    """From a built-in name, or a TOML file or mapping, which may name a `base` and give only what differs."""
+    """A scenario from its built-in name, or from a TOML file or a mapping.
+
+    The last two may name a `base`, and give only what differs from it.
+    """
     return _load(source, Path(), ())
 
 

@@ -37,26 +37,66 @@ _RESERVED = ("year", "series", "source", "p_obs", "effort")
 
 
 class Scenario(Table):
-    """An operating model. docs/simulation.md lists the settings."""
+    """An operating model: what is true of a stock, its fishery and its data.
 
-    version: Literal[1] = 1  # of the file format
-    description: str = ""
-    model: Literal["single", "exchange", "age"] = "single"
-    years: Positive
-    first_year: Annotated[Number, Field(ge=-1e6, le=1e6)] = 1.0
-    dt: Annotated[Number, Field(gt=0, le=1)] = 1.0
-    span: Positive | None = None  # the years that curves cover; by default they stretch to `years`
-    keep: Literal["first", "last"] = "first"  # the end of the span that the series shares
-    autocorrelation: Correlation = 0.0  # of the process error in biomass, or in recruitment
-    capacity_change: Positive = 1.0  # K drifts steadily to this multiple of its first value
-    parameters: dict[str, Number]
-    spread: dict[str, LogSD] = Field({})  # SD among replicates of a parameter's log, or logit
-    fishing: Fishing
-    catch: Catch = Catch()
-    index: Index = Index()
-    exchange: Mixing = Mixing()
-    ages: Ages = Field(default=Ages(), description="The age classes and selectivities of the age model.")
-    missing: dict[str, Chance | tuple[Number, ...]] = Field({})  # by column: a chance, or the years
+    Its keywords are the keys of a scenario file. A curve is one number, or a list of values at even spaces from
+    the first period to the last. As for an estimator, `shape` may be given in place of `production`: schaefer,
+    fox or a number.
+    """
+
+    version: Literal[1] = Field(default=1, description="This is the version of the file format.")
+    description: str = Field(default="", description="A line of text says what the scenario is.")
+    model: Literal["single", "exchange", "age"] = Field(
+        default="single", description="The stock is one population, two that exchange fish, or one with ages."
+    )
+    years: Positive = Field(
+        description="The series is this many years long. It must have from 2 to 20,000 periods."
+    )
+    first_year: Annotated[Number, Field(ge=-1e6, le=1e6)] = Field(
+        default=1.0, description="The first period begins at this date."
+    )
+    dt: Annotated[Number, Field(gt=0, le=1)] = Field(
+        default=1.0, description="A period lasts this many years, so 0.25 gives quarters."
+    )
+    span: Positive | None = Field(
+        default=None,
+        description="Curves cover this many years, of which the series takes a part. A longer series holds their end "
+        "values. By default they stretch to `years`.",
+    )
+    keep: Literal["first", "last"] = Field(
+        default="first", description="The series takes the first or the last part of the span."
+    )
+    autocorrelation: Correlation = Field(
+        default=0.0,
+        description="The process errors in biomass, or in recruitment, have this lag-one correlation. Their SD is "
+        "unchanged.",
+    )
+    capacity_change: Positive = Field(
+        default=1.0, description="K drifts at a steady rate to this multiple of its first value."
+    )
+    parameters: dict[str, Number] = Field(
+        description="These are the true values, by name. Rates are by the year, and SDs by the period."
+    )
+    spread: dict[str, LogSD] = Field(
+        {},
+        description="The named parameters differ among replicates, with this SD on the scale on which they are "
+        "estimated: the log for most.",
+    )
+    fishing: Fishing = Field(description="This table gives the history of fishing.")
+    catch: Catch = Field(default=Catch(), description="This table says how the catch is recorded.")
+    index: Index = Field(default=Index(), description="This table says how the indices are observed.")
+    exchange: Mixing = Field(
+        default=Mixing(), description="This table gives the immigration of the exchange model."
+    )
+    ages: Ages = Field(
+        default=Ages(), description="This table gives the age classes and selectivities of the age model."
+    )
+    missing: dict[str, Chance | tuple[Number, ...]] = Field(
+        {},
+        description="A column has gaps with this chance, or in this list of years. A key is a gear, an index, `p_obs` "
+        "or `effort`; `catch` is all gears and `index` all indices. An idle gear's zero is never made a "
+        "gap.",
+    )
     production: ProductionSetting = Field(
         default=None,
         description="The production function: schaefer, fox, pella-tomlinson, or your own as a lab.Production or "
@@ -76,14 +116,17 @@ class Scenario(Table):
 
     @property
     def periods(self) -> int:
+        """The number of periods in a series."""
         return round(self.years / self.dt)
 
     @property
     def gears(self) -> tuple[str, ...]:
+        """The names of the gears."""
         return tuple(self.fishing.history)
 
     @property
     def calendar(self) -> NDArray[np.float64]:
+        """The date at which each period of the series begins."""
         return self.dates(self.periods)
 
     def dates(self, periods: int) -> NDArray[np.float64]:
@@ -108,7 +151,9 @@ class Scenario(Table):
         return dynamics_of(self.model, self.production, named={*self.parameters, *named}, substeps=substeps)
 
     def changed(self, settings: Mapping[str, Any]) -> "Scenario":
-        """A copy with other settings, by dotted keys ("fishing.scale") or in nested tables. None unsets."""
+        """A copy with other settings, given as dotted keys such as "fishing.scale", or as tables. None unsets
+        one.
+        """
         old, new = (
             self.model_dump() | {"production": self.production},
             _with_shape(_nested(as_json(settings))),

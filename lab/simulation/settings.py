@@ -38,16 +38,47 @@ class Table(BaseModel):
 
 
 class Fishing(Table):
-    history: dict[Name, Curve] = Field(min_length=1)  # by gear; 0 where it does not fish
-    history_of: Literal["F", "catch"] = "F"  # for a catch history, F = catch/(K dt)
-    shape: Literal["history", "constant", "ramp", "up-down"] = "history"
-    peak: Positive | None = None  # the highest total F, as a multiple of Fmsy
-    final: Positive | None = None  # the last
-    scale: Positive = 1.0
-    walk: bool = False  # log F leaves its history by a random walk, with steps of SD `sigma_fishing`
-    pull: Chance = 0.0  # the share of that departure undone each period
-    idle: Chance = 0.0  # that a gear sits a period out
-    unreported: Curve = (0.0,)  # a multiple of the reported catch
+    history: dict[Name, Curve] = Field(
+        min_length=1,
+        description="Each named gear has a curve of F, which is 0 where it does not fish. A new table replaces all "
+        "the gears, while the key `fishing.history.GEAR` changes one.",
+    )
+    history_of: Literal["F", "catch"] = Field(
+        default="F",
+        description="The curves are of F, or of catch. A catch is turned into an F by dividing it by K and by `dt`.",
+    )
+    shape: Literal["history", "constant", "ramp", "up-down"] = Field(
+        default="history",
+        description="F follows the history, is constant, ramps up from 5% of the peak, or rises from 5% to the peak "
+        "at two thirds and falls to 25%. The last three keep the history's peak and each gear's overall "
+        "share.",
+    )
+    peak: Positive | None = Field(
+        default=None,
+        description="The history is rescaled so that its highest total F is this multiple of the replicate's Fmsy.",
+    )
+    final: Positive | None = Field(
+        default=None,
+        description="The history is rescaled so that its last total F is this multiple of the replicate's Fmsy.",
+    )
+    scale: Positive = Field(default=1.0, description="F is multiplied by this, after `peak` or `final`.")
+    walk: bool = Field(
+        default=False,
+        description="Log F leaves its history by a random walk, with steps of SD `sigma_fishing`.",
+    )
+    pull: Chance = Field(
+        default=0.0,
+        description="Each period undoes this share of that departure. At 0 the walk is free, and at 1 it is "
+        "independent scatter.",
+    )
+    idle: Chance = Field(
+        default=0.0, description="A gear sits a period out with this chance, and then catches nothing."
+    )
+    unreported: Curve = Field(
+        default=(0.0,),
+        description="A fleet outside the data takes this multiple of the reported catch. It is a curve. It counts in "
+        "the true F, and so in `peak` and `final`.",
+    )
     timing: Literal["previous", "current"] = Field(
         default="previous",
         description="Which F drives the step into a period: that of the period before, or that of its own catch.",
@@ -59,13 +90,22 @@ class Fishing(Table):
 
 
 class Catch(Table):
-    equation: Literal["model", "integral"] = "model"
-    contamination: Annotated[tuple[Chance, ...], BeforeValidator(_listed)] = (
-        0.0,
-    )  # Cauchy share; or by gear
-    outliers: Chance = 0.0  # that a catch is multiplied or divided by `outlier_factor`
-    outlier_factor: Annotated[Number, Field(ge=1, le=1e6)] = 10.0
-    zeros: Chance = 0.0  # that a catch is taken but recorded as 0
+    equation: Literal["model", "integral"] = Field(
+        default="model",
+        description="The catch is that of the fitted model's equation, or the exact integral over the step that the "
+        "period's F drives.",
+    )
+    contamination: Annotated[tuple[Chance, ...], BeforeValidator(_listed)] = Field(
+        default=(0.0,),
+        description="This share of the errors is Cauchy. Give one number, or one for each gear.",
+    )
+    outliers: Chance = Field(
+        default=0.0, description="A catch is multiplied or divided by `outlier_factor` with this chance."
+    )
+    outlier_factor: Annotated[Number, Field(ge=1, le=1e6)] = Field(
+        default=10.0, description="An outlier is this many times too high or too low."
+    )
+    zeros: Chance = Field(default=0.0, description="A catch is taken, but recorded as 0, with this chance.")
     se: dict[Name, Curve] | Curve | None = Field(
         default=None,
         description="A curve of the known SE of the log, for all gears or by name. Its variance adds to that of "
@@ -74,10 +114,24 @@ class Catch(Table):
 
 
 class Index(Table):
-    names: Annotated[tuple[Name, ...], BeforeValidator(_listed)] = ("index",)
-    on: Literal["state", "prediction"] = "state"
-    trend: PositiveCurve = (1.0,)  # multiplies the indices, and has nothing to do with the stock
-    wander: LogSD = 0.0  # the same by a random walk of each index's own, with steps of this SD
+    names: Annotated[tuple[Name, ...], BeforeValidator(_listed)] = Field(
+        default=("index",), description="There is an index for each of these names. An empty list gives none."
+    )
+    on: Literal["state", "prediction"] = Field(
+        default="state",
+        description="An index follows the biomass, or its prediction before the process error, as Sibert's presets "
+        "assume.",
+    )
+    trend: PositiveCurve = Field(
+        default=(1.0,),
+        description="This curve multiplies the indices. With `beta` at 0 they follow it alone, as another region's "
+        "might.",
+    )
+    wander: LogSD = Field(
+        default=0.0,
+        description="Each index is also multiplied by a random walk of its own, whose steps have this SD on the log "
+        "scale.",
+    )
     time: Chance | dict[Name, Chance] | None = Field(
         default=None,
         description="How far through its period an index is taken: for all, or by name with 0.5 for the rest. "
@@ -96,19 +150,42 @@ class Index(Table):
 
 
 class Mixing(Table):
-    source: Curve | None = None
+    source: Curve | None = Field(
+        default=None,
+        description="This is a curve of the biomass that supplies immigrants. The exchange model needs it.",
+    )
     future_source: Size | None = Field(
         default=None,
         description="The source biomass in the managed years of a closed loop. By default it is the mean of `source`.",
     )
-    p_local: Annotated[Number, Field(gt=0, lt=1)] = 0.9  # at the start
-    samples: Annotated[int, Field(ge=0)] | None = None  # periods in which the local share is sampled
-    sample_sd: LogSD = Estimator.model_fields["p_local_sd"].default  # of a sample's logit
-    immigration_sd: LogSD = 0.0
-    immigration_autocorrelation: Correlation = 0.0
-    immigrant_noise: Annotated[Number, Field(ge=0, le=100)] = 1.0  # their process SD over `sigma_biomass`
-    integrator: Literal["exact", "euler"] = "exact"
-    substeps: int = Field(default=8, ge=1, le=1024)
+    p_local: Annotated[Number, Field(gt=0, lt=1)] = Field(
+        default=0.9, description="This share of the fish is local at the start."
+    )
+    samples: Annotated[int, Field(ge=0)] | None = Field(
+        default=None,
+        description="The local share is sampled in this many periods, evenly spaced and ending in the last. By "
+        "default the data have no `p_obs`, and the estimator uses its constant; with 0 it has nothing.",
+    )
+    sample_sd: LogSD = Field(
+        default=Estimator.model_fields["p_local_sd"].default,
+        description="The logit of a sample has this SD, which is about 1/sqrt(n p (1 - p)) for n fish. Give the "
+        "estimator the same `p_local_sd`.",
+    )
+    immigration_sd: LogSD = Field(
+        default=0.0,
+        description="Immigration is multiplied by a lognormal factor with a mean of 1 and this log SD. The data keep "
+        "the source without it.",
+    )
+    immigration_autocorrelation: Correlation = Field(
+        default=0.0, description="The log of that factor has this lag-one correlation."
+    )
+    immigrant_noise: Annotated[Number, Field(ge=0, le=100)] = Field(
+        default=1.0, description="The immigrants' process SD is this multiple of `sigma_biomass`."
+    )
+    integrator: Literal["exact", "euler"] = Field(
+        default="exact", description="A step is exact, or is taken by Euler's method."
+    )
+    substeps: int = Field(default=8, ge=1, le=1024, description="A period takes this many Euler steps.")
 
 
 def complaint(error: ValidationError, model: type[BaseModel]) -> InputError:

@@ -26,10 +26,21 @@ MAX_VALUES = 50_000_000  # replicates x periods x columns in one call: some 4 GB
 
 @dataclass(frozen=True, eq=False)
 class Simulation:
-    data: Dataset  # what an assessment would see; its `series` are the replicate numbers
-    truth: pd.DataFrame  # a row a replicate, under the names of `Fits.estimates`
-    paths: Mapping[str, Array] = field(default_factory=dict)  # true trajectories, each [replicates, periods]
-    scenario: Scenario | None = None  # a user's own operating model has none
+    """Simulated series, with the truth behind them.
+
+    data: the `Dataset` that an assessment would see. Its `series` are the replicate numbers.
+    truth: a row for each replicate, with its parameters, reference points and last state under the names of
+        `Fits.estimates`.
+    paths: the true trajectories, as arrays of replicates by periods: `biomass`, `F`, `F:GEAR`, `b_bmsy`, `f_fmsy`
+        and `b_k`; `capacity` if K moves; `local`, `immigrant`, `local_share` and `immigration` with exchange;
+        `spawning` and `recruitment` with ages.
+    scenario, seed: what they were drawn from. A user's own operating model has no scenario.
+    """
+
+    data: Dataset
+    truth: pd.DataFrame
+    paths: Mapping[str, Array] = field(default_factory=dict)
+    scenario: Scenario | None = None
     seed: int = 0
 
     def __repr__(self) -> str:

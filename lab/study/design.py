@@ -21,12 +21,25 @@ MAX_FITS = 50_000_000
 class Design(Layout[Cell]):
     kind, shelf, method, prefixes = "study", "studies", "estimator", ("estimator",)
 
-    name: str = "study"
-    estimators: dict[str, Any] = Field(default={"default": {}}, min_length=1)
+    name: str = Field(
+        default="study", description="This is the title of the report. A file's name is its default."
+    )
+    estimators: dict[str, Any] = Field(
+        default={"default": {}},
+        min_length=1,
+        description="Each name has a table of an estimator's settings, or a function of a Dataset, or that function's "
+        "module:name.",
+    )
     # The rest say how the fits are summarised, so they may change without any fit being done again.
-    parameters: list[str] | None = Field(default=None, min_length=1)
-    tests: dict[str, dict[str, Any]] = Field(default={})
-    level: float = Field(default=0.95, gt=0, lt=1)
+    parameters: list[str] | None = Field(
+        default=None,
+        min_length=1,
+        description="Only these quantities are summarised. By default all are, and reports show the main ones.",
+    )
+    tests: dict[str, dict[str, Any]] = Field(
+        default={}, description="Each name has a table that describes a test or a stock-status call."
+    )
+    level: float = Field(default=0.95, gt=0, lt=1, description="Intervals have this level.")
 
     def __init__(self, **settings: Any) -> None:
         super().__init__(**settings)
@@ -50,6 +63,7 @@ class Design(Layout[Cell]):
 
     @cached_property
     def cells(self) -> list[Cell]:
+        """The combinations of the factors' levels, each with its scenario and estimators."""
         return expand(self.operating_models, self.estimators, self.axes)
 
     @cached_property
@@ -67,4 +81,5 @@ class Design(Layout[Cell]):
 
     @property
     def fits(self) -> int:
+        """The number of fits in the whole study."""
         return len(self.cells) * len(self.estimators) * self.replicates

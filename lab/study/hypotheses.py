@@ -22,7 +22,7 @@ def _equal(first: Any, second: Any) -> Any:
 
 
 class _OfOneQuantity(Settings):
-    parameter: str
+    parameter: str = Field(description="The test is of this quantity.")
 
     def wald(self) -> "Wald":
         raise NotImplementedError
@@ -49,12 +49,14 @@ class _OfOneQuantity(Settings):
 
 
 class Wald(_OfOneQuantity):
-    """Is a quantity different from (or greater or less than) `null`?"""
+    """Tests whether a quantity differs from `null`, by whether the estimator's interval leaves it out."""
 
     kind: Literal["wald"]
-    null: float
-    alternative: Literal["two-sided", "greater", "less"] = "two-sided"
-    alpha: float = Field(default=0.05, gt=0, lt=1)
+    null: float = Field(description="The quantity has this value under the null hypothesis.")
+    alternative: Literal["two-sided", "greater", "less"] = Field(
+        default="two-sided", description="The test looks for a difference in this direction."
+    )
+    alpha: float = Field(default=0.05, gt=0, lt=1, description="The test has this nominal size.")
 
     def wald(self) -> "Wald":
         return self
@@ -83,9 +85,16 @@ class Call(_OfOneQuantity):
     """A stock-status call, made when the fit gives at least `probability` to being past the threshold."""
 
     kind: Literal["call"]
-    above: float | None = None
-    below: float | None = None
-    probability: float = Field(default=0.5, gt=0, lt=1)
+    above: float | None = Field(
+        default=None, description="The call is that the quantity is above this value."
+    )
+    below: float | None = Field(default=None, description="Or it is that the quantity is below this value.")
+    probability: float = Field(
+        default=0.5,
+        gt=0,
+        lt=1,
+        description="The fit must give at least this probability to it. At 0.5 the estimate alone decides.",
+    )
 
     def wald(self) -> Wald:
         threshold = self.below if self.above is None else self.above
@@ -119,18 +128,25 @@ def _frees(estimator: Estimator, name: str) -> bool:
 
 
 class LikelihoodRatio(Settings):
-    """Does estimator `full` fit better than `restricted`, of which it must be an extension?"""
+    """Tests whether the estimator `full` fits better than `restricted`, which must be nested in it."""
 
     kind: Literal["likelihood-ratio"]
-    restricted: str
-    full: str
-    null: dict[str, float | str] | None = (
-        None  # the true values, or equalities, under which `restricted` holds
+    restricted: str = Field(description="This estimator stands for the null hypothesis.")
+    full: str = Field(
+        description="This estimator frees some of its parameters. The test is listed under its name."
     )
-    alpha: float = Field(default=0.05, gt=0, lt=1)
+    null: dict[str, float | str] | None = Field(
+        default=None,
+        description='The null hypothesis is true at these values or equalities, as in `{"sigma_fishing": '
+        '"sigma_biomass"}`. By default they are the values that `restricted` fixes.',
+    )
+    alpha: float = Field(default=0.05, gt=0, lt=1, description="The test has this nominal size.")
     critical: float | None = Field(
-        None, gt=0
-    )  # for twice the gain in log likelihood, instead of chi-square's
+        None,
+        gt=0,
+        description="Twice the gain in log likelihood must exceed this. By default it is chi-square's critical value, "
+        "which is conservative for a null on a boundary.",
+    )
 
     def _null(self, estimators: Mapping[str, Estimator]) -> Mapping[str, float | str]:
         if self.null is not None:

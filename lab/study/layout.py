@@ -31,18 +31,47 @@ class Layout(Settings, Generic[AnyCell]):
     prefixes: ClassVar[tuple[str, ...]]  # the first words of the factors that change those
 
     version: Literal[1] = Field(
-        default=1, exclude=True
-    )  # of the file format; a folder's manifest has its own
+        default=1, exclude=True, description="This is the version of the file format."
+    )
     name: str
-    scenario: Any = None
-    scenarios: dict[str, Any] = Field(default={})
-    factors: dict[str, Any] = Field(default={})
-    sobol: dict[str, Any] | None = None
-    replicates: int = Field(default=100, ge=1)
-    seed: int = Field(default=0, ge=0, lt=2**63)
-    batch: int | None = Field(default=None, ge=1, le=100_000)
-    compile: bool | None = None
-    reference: str | None = None  # the method that differences are from; it may change without any new work
+    scenario: Any = Field(
+        default=None,
+        description='The operating model is a scenario\'s name, its file, a table such as `{"base": "mhi", "years": '
+        "30}`, or in a study a function. By default it is `mhi`.",
+    )
+    scenarios: dict[str, Any] = Field(
+        default={},
+        description="Several operating models may be given by name instead. They become the factor `scenario`.",
+    )
+    factors: dict[str, Any] = Field(
+        default={},
+        description="Each key is a setting, with a list of its levels; or a name, with labelled levels that are each "
+        "a table of settings. All are crossed.",
+    )
+    sobol: dict[str, Any] | None = Field(
+        default=None,
+        description="A space-filling sample of `cells` points, from the `ranges` of some settings, is crossed with "
+        "the factors.",
+    )
+    replicates: int = Field(
+        default=100, ge=1, description="Each cell has this many replicates, numbered from 0."
+    )
+    seed: int = Field(
+        default=0, ge=0, lt=2**63, description="Every cell draws its replicates from this seed."
+    )
+    batch: int | None = Field(
+        default=None,
+        ge=1,
+        le=100_000,
+        description="A unit of work has at most this many series: by default 500, or 8,000 with a CUDA device.",
+    )
+    compile: bool | None = Field(
+        default=None, description="Compiled kernels are used where there is a compiler, unless this is false."
+    )
+    reference: str | None = Field(
+        default=None,
+        description="Paired differences are taken from this estimator or rule, by default the first.",
+    )
     _given: dict[str, Any] = PrivateAttr()  # the user's objects, which the settings hold as references
     _folder: Path | None = PrivateAttr(None)  # of the file
 
@@ -75,7 +104,7 @@ class Layout(Settings, Generic[AnyCell]):
 
     @classmethod
     def load(cls, source: str | Path, **changes: Any) -> Self:
-        """A built-in one by its name, or a TOML file. `changes` replace its top-level settings."""
+        """Reads a TOML file, or a built-in design by its name. `changes` replace its top-level settings."""
         path = cls._find(source)
         with located(str(source)):
             settings = {"name": path.stem, **read_toml(path)}

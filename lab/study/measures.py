@@ -63,7 +63,10 @@ def standard_deviation(values: Array) -> Measure:
 
 
 def rank_correlation(first: Array, second: Array) -> Measure:
-    """Spearman's, which a few collapsed stocks cannot sway. The error is from its influence function."""
+    """Spearman's rank correlation, which a few collapsed stocks cannot sway, with its Monte Carlo SE and n.
+
+    The SE comes from its influence function.
+    """
     n = len(first)
     if n < 3 or not (np.ptp(first) > 0 and np.ptp(second) > 0):
         return Measure(np.nan, np.nan, n)

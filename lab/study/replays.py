@@ -66,9 +66,10 @@ def replay(
     where: Where | None = None,
     device: str = "auto",
 ) -> Replay:
-    """Needs only the folder's manifest, so it also works while the study is running.
+    """Simulates and fits one replicate of a stored study again. `cell` or `where` chooses the cell.
 
-    Unlike opening or reporting a folder, this imports and runs the user's code that the chosen fits name.
+    It needs only the folder's manifest, so it also works while the study is running. Unlike opening or reporting
+    a folder, it imports and runs the user's code that the chosen fits name.
     """
     manifest = Store(folder).existing_manifest()
     design = Design.reopened(manifest["design"])

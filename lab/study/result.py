@@ -28,7 +28,11 @@ def listed(names: Names) -> list[str]:
 
 
 class StudyResult:
-    """The results in `folder`. `where` narrows a table: {"estimator": "a", "years": [30, 61]}."""
+    """Opens the results of a study in `folder`.
+
+    `where` narrows a table to some levels of the factors or of the estimator, as in `{"estimator": "a", "years":
+    [30, 61]}`.
+    """
 
     def __init__(self, folder: str | Path, *, _manifest: dict[str, Any] | None = None) -> None:
         self.folder = Store(folder).folder

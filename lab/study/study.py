@@ -9,18 +9,9 @@ from lab.study.result import StudyResult
 
 
 class Study(Design):
-    """Operating models crossed with estimators and factors. Its keywords are the keys of a study file.
+    """A simulation study: operating models crossed with estimators and factors.
 
-    name        shown in the report
-    scenario    a scenario's name or file, a `Scenario`, a mapping such as {"base": "mhi", "years": 30}, or a
-                function of (replicates, seed) that returns a `Simulation`
-    scenarios   instead of `scenario`, several of them by name
-    estimators  by name, each an `Estimator`, a mapping of its settings, or a function of a `Dataset` that
-                returns `Fits` or a DataFrame. A function may be given as "module:name"
-    factors     {"parameters.msy": [900, 1200], "estimator.priors.r.sd": [0.1, "none"]}, or by name
-                a mapping of labelled levels, each a mapping of settings
-    sobol       {"cells": 128, "ranges": {"fishing.scale": [0.5, 3]}}
-    replicates, seed, parameters, tests, reference, level, batch, compile
+    Its keywords are the keys of a study file.
     """
 
     def run(

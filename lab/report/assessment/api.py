@@ -21,9 +21,16 @@ from lab.validation import validated
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Assessment:
+    """What `lab.assess` gives.
+
+    fits: the `Fits`.
+    diagnosis: the `Diagnosis` of one series, or None for many.
+    page: the path of the report, or None if nothing was written.
+    """
+
     fits: Fits
-    diagnosis: diagnostics.Diagnosis | None  # None for many series
-    page: Path | None  # None if nothing was written
+    diagnosis: diagnostics.Diagnosis | None
+    page: Path | None
 
     def __repr__(self) -> str:
         return f"<Assessment: {self.diagnosis.verdict if self.diagnosis else self.fits}>"
@@ -49,7 +56,7 @@ def assess(
     progress: bool = False,
     **settings: Any,
 ) -> Assessment:
-    """Fits and diagnoses one series, and writes its report to the folder `out`. Many series get only tables.
+    """Fits and diagnoses one series, and writes its report to the folder `out`. Many series share one page.
 
     data, estimator, device, workers, compile, progress, settings: as for `lab.fit`.
     catches, fishing, relative_f: the yearly catches, levels of F and multiples of the last F to project

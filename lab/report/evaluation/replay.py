@@ -26,7 +26,7 @@ _SHOWN = {
 
 
 def replay_table(replay: Replay) -> Table:
-    """A row for each rule and year. Its CSV file has every column."""
+    """One replicate's assessments and advice, with a row for each rule and year. Its CSV file has every column."""
     note = "B/Bmsy is at the year's start. The limit is the advice after any cap, or the fallback. The catch is all "
     note += "that was removed."
     caption = f"Replicate {replay.replicate}. {replay.cell}".strip()
@@ -72,7 +72,7 @@ def _catch(panel: Any, replay: Replay, rule: str, rows: pd.DataFrame) -> None:
 
 @styled()
 def replay_figure(replay: Replay) -> Figure:
-    """A row for each rule. The dotted line is the start of management."""
+    """One replicate's stock and catch, with a row for each rule. The dotted line is the start of management."""
     figure, grid = new_figure(len(replay.data), 2, size=(9.0, 1.9 * len(replay.data) + 1.1), sharex=True)
     legend: dict[str, Any] = {}
     for pair, (rule, rows) in zip(grid, replay.table.groupby("rule", sort=False), strict=True):

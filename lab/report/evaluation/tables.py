@@ -57,7 +57,7 @@ def statistics_table(
     where: Where | None = None,
     caption: str = "Performance of each rule",
 ) -> Table:
-    """These measures, each with its Monte Carlo SE. Any may be a `difference_`."""
+    """A table of these measures for each rule, with their Monte Carlo SEs. Any may be a `difference_`."""
     rows, keys = result.measures(measures, where=where), [*result.design.levels, "rule"]
     shown, numbers = [], []
     for labels, own in rows.groupby(keys, sort=False):

@@ -155,7 +155,10 @@ def heat_map(
     mark: Mapping[str, Point] | None = None,
     limits: tuple[float, float] | None = None,
 ) -> Figure:
-    """`mark` puts labelled points on the map, as in {"MHI": (1.0, 61)}. `limits` bound the colour scale."""
+    """A measure over the two factors `x` and `y`.
+
+    `mark` puts labelled points on the map, as in `{"MHI": (1.0, 61)}`. `limits` bound the colour scale.
+    """
     rows = result.measures(measure, parameter, where=where)
     same_n = rows["n"].nunique() == 1
     texts = [

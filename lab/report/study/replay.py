@@ -46,6 +46,7 @@ def _path(panel: Any, replay: Replay, quantity: str) -> None:
 
 @styled()
 def replay_figure(replay: Replay) -> Figure:
+    """The data, the truth and the fits of one replicate, from `lab.replay`."""
     data = replay.simulation.data
     observed = {"Catch": dict(zip(data.gears, data.catch[0].T, strict=True))}
     others = {name: values[0] for name, values in data.indices.items()}
