@@ -3,7 +3,8 @@
     python experiments/benchmark.py [--rows NAME ...] [--quick] [--tmb-build DIR]
 
 Every ratio has both its sides measured in one run. Rows that are not chosen keep their stored figures. It needs
-Linux, two cores, Rscript with TMB, a C++ compiler and git. The rows on real data need the dataset `mhi`.
+Linux, two cores, Rscript with TMB, a C++ compiler and git. The rows on real data need the dataset `mhi`, and
+the posterior's needs JAGS.
 """
 
 import argparse
@@ -21,7 +22,7 @@ from queue import SimpleQueue
 from typing import Any, NamedTuple
 
 import pandas as pd
-from speed import closed_loop, rows
+from speed import closed_loop, posterior, rows
 from speed.bench import ROOT, Bench, Tables
 
 from lab.report.tables import write_table
@@ -45,6 +46,7 @@ GROUPS = {
     "exchange": Group(rows.exchange, ("exchange",), default=False),
     "eager": Group(rows.eager, ("single",), default=False),
     "closed-loop": Group(closed_loop.measure, ("standard",)),
+    "posterior": Group(posterior.measure),
     "memory": Group(rows.memory),
     "hard": Group(rows.hard, ("single",), default=False),
     "scaling": Group(rows.scaling, default=False),
@@ -57,6 +59,7 @@ GROUPS = {
 CAPTIONS = {
     "speed": "Whole `lab` processes against TMB, standard errors included",
     "release": "Whole `lab` processes against the first release",
+    "posterior": "The posterior against JAGS, for the quantity that mixes worst",
     "convergence": "How the series that both fitted ended",
     "figures": "Memory, compilation, one fit, scaling and the simulator",
     "profile": "Where a fit's time goes",

@@ -16,7 +16,7 @@ from lab.fitting.plan import PerSeries, Plan, make_plan
 from lab.fitting.profiles import profile_ladders, profiled_names
 from lab.fitting.results import Fits
 from lab.fitting.sampling import Sampled, Sampler, prior_forms, summarised
-from lab.laplace.coordinates import moved
+from lab.laplace.coordinates import moved, taken
 from lab.laplace.engine import Engine
 from lab.laplace.objective import Point
 from lab.laplace.solve import Solution
@@ -141,8 +141,12 @@ def _profiled(plan: Plan, fits: Fits, engine: Engine, with_paths: bool) -> Infer
 def _sampled(plan: Plan, fits: Fits, engine: Engine, with_paths: bool) -> Inferred:
     problem, empty = plan.problem(engine.device), (fits.summary["status"] == "no-data").to_numpy()
     problem.states[torch.tensor(empty, device=engine.device)] = torch.nan  # such a series never starts
-    sampler = Sampler(plan, problem, solution_of(fits, engine.device), engine)
-    found = Inferred.stack([_kept(plan, sampler.series(row), with_paths) for row in range(len(empty))])
+    kept = {}
+    for periods in np.unique(plan.data.periods):
+        rows = np.flatnonzero(plan.data.periods == periods)
+        sampler = Sampler(plan.take(rows), taken(problem, torch.tensor(rows, device=engine.device)), engine)
+        kept |= {row: _kept(plan, sampler.series(i), with_paths) for i, row in enumerate(rows.tolist())}
+    found = Inferred.stack([kept[row] for row in range(len(empty))])
     found.summary["status"][empty] = "no-data"
     return found
 

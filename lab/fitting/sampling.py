@@ -1,7 +1,7 @@
 """The posterior of a batch of series: parameters with the states integrated out, and then the states."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from hashlib import blake2b
 
 import numpy as np
@@ -19,13 +19,14 @@ from lab.laplace.engine import Engine
 from lab.laplace.mixing import effective_draws
 from lab.laplace.paths import departures
 from lab.laplace.problem import Problem
-from lab.laplace.solve import Solution
+from lab.laplace.solve import solve
 from lab.laplace.status import Status
 from lab.models import quantities
 from lab.models.observed import removing
 from lab.models.series import periods_a_year
 from lab.models.space import independent
 
+_START_GRID = 2**-8  # the start is rounded to this, so that it does not carry the search's own rounding
 _TROUBLED = (
     0.1  # if this share of trajectories meets points with no sound density, the draws may miss a region
 )
@@ -95,18 +96,26 @@ def chain_length(draws: int) -> int:
 
 
 class Sampler:
-    """Runs the chains of a batch at once; then `series` finishes one series at a time, which bounds the memory."""
+    """Runs the chains of series of one length at once. Then `series` finishes one at a time, which bounds the memory.
+
+    Chains magnify the least difference, so they never see the periods that pad a series to its batch's length.
+    """
 
     @torch.no_grad()
-    def __init__(self, plan: Plan, problem: Problem, solution: Solution, engine: Engine) -> None:
+    def __init__(self, plan: Plan, problem: Problem, engine: Engine) -> None:
         self._plan, self._engine = plan, engine
         self._generators = generators(plan.data, plan.estimator.seed)
         self._fishing = problem.data.new_tensor(removing(plan.model, plan.data))
 
         # The chains start about the mode if there is one, and otherwise where its search began.
-        found = solution.status == Status.CONVERGED
-        theta = torch.where(found[:, None], solution.theta, problem.origin)
-        start = moved(problem, theta, torch.where(found[:, None, None], solution.point.mode, problem.states))
+        periods = max(1, int(plan.data.periods[0]))
+        data, states = (x[:, :periods].contiguous() for x in (problem.data, problem.states))
+        problem = replace(problem, data=data, states=states)
+        solution = solve(problem, engine, plan.estimator.max_iterations)
+        found = (solution.status == Status.CONVERGED)[:, None]
+        z = torch.where(found, (solution.point.z / _START_GRID).round() * _START_GRID, 0.0)
+        theta, _ = problem.place(torch.arange(len(z), device=z.device), z)
+        start = moved(problem, theta, torch.where(found[:, :, None], solution.point.mode, states))
         forms = prior_forms(plan, start.directions.cpu().numpy())
         self._problem = along(start, theta.new_tensor(forms))
         self._chains: Chains = sample(
@@ -116,10 +125,9 @@ class Sampler:
     @torch.no_grad()
     def series(self, row: int) -> Sampled:
         plan, model, chains = self._plan, self._plan.model, self._chains
-        periods = max(1, int(plan.data.periods[row]))
-        z, mode = chains.z[row].flatten(0, 1), chains.mode[row, :, :, :periods].flatten(0, 1)
+        z, mode = chains.z[row].flatten(0, 1), chains.mode[row].flatten(0, 1)
         theta, _ = self._problem.place(torch.full((len(z),), row, device=z.device), z)
-        data = self._problem.data[row, :periods]
+        data, periods = self._problem.data[row], mode.shape[1]
         noise = z.new_tensor(self._generators[row].standard_normal(tuple(mode.shape)))
         states = mode + departures(self._engine, theta, mode, data.expand(len(z), -1, -1), noise)
 

@@ -147,6 +147,14 @@ def test_draws_depend_on_the_seed_but_not_on_batch_name_or_units(data, posterior
     assert abs(np.corrcoef(reseeded["b_bmsy"], within["b_bmsy"])[0, 1]) < 0.15
 
 
+def test_draws_do_not_depend_on_longer_or_unlike_neighbours(scenario, data, posterior):
+    longer = lab.simulate(scenario.changed({"years": 30}), 1, seed=1).data
+    unindexed = replace(data.take([0]), indices={"index": data.indices["index"][:1] * np.nan})
+    batch = replace(lab.Dataset.stack([longer, unindexed, data.take([1])]), series=("a", "b", "c"))
+    among = lab.fit(batch, workers=2, **POSTERIOR).take([2])
+    np.testing.assert_allclose(among.draws(), posterior.take([1]).draws(), rtol=1e-4)
+
+
 def test_status_and_projections_come_from_the_draws(posterior):
     fits = posterior.take([0])
     draws, edge = fits.draws(), fits.estimates["b_bmsy"].iloc[0]

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from scipy.special import ndtri
 
+from lab.fitting.limits import SCORES, score_of
 from lab.models.parameter import LOG
 from lab.report import style
 from lab.report.study.panels import MAX_PANELS, MAX_ROWS, log_axis, other_keys, panels, split, wrapped
@@ -19,6 +19,7 @@ from lab.study.layout import Where
 from lab.study.measures import Array, Sample, share
 from lab.study.result import Names, listed
 
+_OPEN = 1000.0  # stands for an open limit, beyond any axis
 _MAX_LINES = 400
 _WIDEST = 1000.0  # the largest ratio of estimate to truth that an axis goes out to
 
@@ -40,7 +41,9 @@ def _samples(result: StudyResult, groups: list[pd.DataFrame], parameter: str) ->
         samples = [found[cell][name].sample(parameter) for cell, name in pairs]
         fields = ("truth", "estimate", "se", "converged")
         joined = {field: np.concatenate([getattr(one, field) for one in samples]) for field in fields}
-        pooled.append(Sample(**joined, scale=samples[0].scale))
+        ladders = [one.ladder for one in samples if one.ladder is not None]
+        ladder = np.concatenate(ladders) if len(ladders) == len(samples) else None
+        pooled.append(Sample(**joined, scale=samples[0].scale, ladder=ladder))
     return pooled
 
 
@@ -89,27 +92,39 @@ def error_distributions(
     return figure
 
 
+@np.errstate(all="ignore")
+def _misses(sample: Sample) -> Array:
+    """How far the truth is from each estimate: in SEs, or as the normal score of the limit that reaches it."""
+    if sample.ladder is None:
+        return np.abs(sample.scaled_error) / np.maximum(sample.se, 1e-300)
+    gaps = (sample.ladder - sample.scale.forward(sample.truth)[:, None]).clip(-_OPEN, _OPEN)
+    return np.abs([np.interp(0.0, row, SCORES) for row in gaps])
+
+
 def _zip(panel: Any, sample: Sample, level: float) -> float:
     """Draws one panel, and gives how far out most of its intervals reach."""
     rows = sample.has_interval & np.isfinite(sample.scaled_error)
-    error, se, covers = sample.scaled_error[rows], sample.se[rows], sample.covers(level)[rows]
+    truth, covers = sample.scale.forward(sample.truth[rows]), sample.covers(level)[rows]
+    ends = np.array([sample.limit(sign * score_of(level))[rows] - truth for sign in (-1, 1)])
     coverage = share(covers)
     text = (
-        f"coverage {with_error(coverage.value, coverage.mcse)}, n={coverage.n}" if len(se) else "no intervals"
+        f"coverage {with_error(coverage.value, coverage.mcse)}, n={coverage.n}"
+        if rows.any()
+        else "no intervals"
     )
     panel.set_title(f"{panel.get_title()}\n{text}".strip(), fontsize=9)
-    if not len(se):
+    if not rows.any():
         return 0.0
-    order = np.argsort(np.abs(error) / np.maximum(se, 1e-300), kind="stable")
+    order = np.argsort(_misses(sample)[rows], kind="stable")
     ranks = np.unique(np.linspace(0, len(order) - 1, _MAX_LINES).round().astype(int))
-    at, reach = order[ranks], ndtri(0.5 + level / 2) * se
+    at = order[ranks]
     colours = np.where(covers[at], style.SKY, style.BLACK)
     heights = 100 * (ranks + 0.5) / len(order)
     width = float(np.clip(120 / len(at), 0.5, 2))
-    panel.hlines(heights, (error - reach)[at], (error + reach)[at], colors=colours, linewidth=width)
+    panel.hlines(heights, *ends[:, at].clip(-_OPEN, _OPEN), colors=colours, linewidth=width)
     panel.axhline(100 * level, color=style.RED, linestyle="--", linewidth=1)
     panel.axvline(0, color=style.GREY, linewidth=0.8)
-    return float(np.quantile(np.abs(error) + reach, 0.8))
+    return float(np.quantile(np.where(np.isfinite(ends), np.abs(ends), 0.0).max(axis=0), 0.8))
 
 
 @styled()
