@@ -7,6 +7,7 @@ import sys
 from pathlib import Path
 
 import pandas as pd
+
 from speed.bench import ROOT, Bench, Tables
 
 TARGET = 100

@@ -124,7 +124,7 @@ class Sampler:
 
     @torch.no_grad()
     def series(self, row: int) -> Sampled:
-        plan, model, chains = self._plan, self._plan.model, self._chains
+        model, chains = self._plan.model, self._chains
         z, mode = chains.z[row].flatten(0, 1), chains.mode[row].flatten(0, 1)
         theta, _ = self._problem.place(torch.full((len(z),), row, device=z.device), z)
         data, periods = self._problem.data[row], mode.shape[1]
