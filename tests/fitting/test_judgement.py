@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import lab
+from lab.diagnostics import laplace_check
 from lab.fitting.directions import Directions, flat_directions
 
 CASES = Path(__file__).with_name("cases")
@@ -42,6 +43,10 @@ def test_an_sd_at_zero_leaves_the_other_estimates_their_ses(cases):
     assert np.isnan(se_log["sigma_catch"])
     held = lab.fit(CASES / "exact_catch.csv", priors=PRIOR, fixed={"sigma_catch": 2e-3})
     np.testing.assert_allclose(se_log.drop("sigma_catch"), held.se_log.iloc[0].drop("sigma_catch"), rtol=0.01)
+
+
+def test_importance_sampling_does_not_condemn_a_fit_with_an_sd_at_zero():
+    assert "sigma_catch" in laplace_check(lab.fit(CASES / "exact_catch.csv", priors=PRIOR)).skipped
 
 
 def test_the_advice_on_a_depleted_stock_names_the_start_at_k(cases):
