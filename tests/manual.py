@@ -7,6 +7,8 @@
 | `console` | Each `$ lab` line runs, and the lines under it are compared with what it printed |
 | `python`, `toml` or `csv` that starts with `# NAME.EXT` | It is written to that file, and not run |
 
+The CSV files in a folder that has the page's name are put beside the examples.
+
 The lines shown must be printed in that order; others may be left out. Within a line, `...` stands for any
 text, spacing is ignored, and a number must agree to the digits shown.
 
@@ -17,6 +19,7 @@ import io
 import os
 import re
 import shlex
+import shutil
 import sys
 from contextlib import ExitStack, chdir, contextmanager, redirect_stderr, redirect_stdout
 from decimal import Decimal
@@ -126,6 +129,8 @@ def run(page, folder):
         if step.kind == "python":
             source += "\n" * (step.line - source.count("\n")) + step.text
     script.write_text(source, encoding="utf-8")
+    for path in page.with_suffix("").glob("*.csv"):
+        shutil.copy(path, folder)
     with as_script(script) as names:
         for step in found:
             with redirect_stdout(io.StringIO()) as printed, redirect_stderr(printed):

@@ -1,17 +1,26 @@
 """The manual's examples print what it shows, and its links lead somewhere."""
 
+import json
 import re
 from pathlib import Path
 
 import pytest
 
+from docs import make_reference
 from tests import manual
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if manual.steps(page)], ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page",
+    [
+        pytest.param(page, id=page.name, marks=[pytest.mark.slow] * (page.name == "tutorial.md"))
+        for page in PAGES
+        if manual.steps(page)
+    ],
+)
 def test_examples_print_what_the_page_shows(page, tmp_path):
     manual.check(page, tmp_path)
 
@@ -61,7 +70,38 @@ def test_a_wrong_example_fails(blocks, complaint, tmp_path):
         manual.check(page, tmp_path)
 
 
+def anchors(page):
+    """As GitHub makes them from the headings."""
+    prose = re.sub(r"^```.*?^```", "", page.read_text(encoding="utf-8"), flags=re.M | re.S)
+    headings = (re.sub(r"\]\(.*?\)", "", text) for text in re.findall(r"^#+ (.*)", prose, re.M))
+    return {re.sub(r"[^\w -]", "", text.lower()).replace(" ", "-") for text in headings}
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_links_lead_to_files(page):
-    links = re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text(encoding="utf-8"))
-    assert [link for link in links if not (page.parent / link).exists()] == []
+def test_links_lead_to_files_and_headings(page):
+    broken = []
+    for name, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+        target = page.parent / name if name else page
+        if not target.exists() or (anchor and anchor not in anchors(target)):
+            broken.append(f"{name}#{anchor}")
+    assert broken == []
+
+
+def test_the_reference_is_current():
+    stored = make_reference.PAGE.read_text(encoding="utf-8")
+    assert stored.splitlines() == make_reference.text().splitlines(), "Run python -m docs.make_reference"
+
+
+def test_the_reference_holds_all_that_was_released():
+    then = json.loads((ROOT / "tests/released/stored/interface.json").read_bytes())
+    text = make_reference.PAGE.read_text(encoding="utf-8")
+    sections = {part.partition("`")[0].rpartition(".")[2]: part for part in text.split("\n### `")}
+    names = [name for kind in ("exported", "imported") for listed in then[kind].values() for name in listed]
+    names += [path.partition(":")[2] for path in then["signatures"]]
+    wanted = [(name.rpartition(".")[2], text) for name in names]
+    wanted += [(x, sections[path.partition(":")[2]]) for path, own in then["members"].items() for x in own]
+    wanted += [
+        (x, sections[f"lab {name}"]) for name, own in then["flags"].items() for x in own if x[0] == "-"
+    ]
+    missing = [x for x, where in wanted if not re.search(rf"`[^`\n]*(?<![\w-]){x}(?![\w-])[^`\n]*`", where)]
+    assert missing == []
