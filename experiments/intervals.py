@@ -7,6 +7,7 @@ import pandas as pd
 from scipy.special import exprel
 
 import lab
+from lab.report.experiment import Experiment
 from lab.report.study import score_table
 from lab.simulation.catalogue import load_scenario
 
@@ -97,49 +98,48 @@ def profile_cost(count: int, seed: int) -> pd.DataFrame:
     )
 
 
-def main() -> None:
-    with lab.Experiment(__file__, seed=11) as experiment:
-        count = experiment.size(500, quick=2)
-        result = experiment.study(
-            "profiles",
-            scenario=WALK,
-            estimators={"Wald": PRIOR, "Profile": PRIOR | {"inference": "profile"}},
-            parameters=[*NAMES, "K"],
-            replicates=count,
-        )
-        note = "mhi-walk with fishing.peak 0.13, its index, a prior on r, and plain Laplace. A failed fit is a miss."
-        scores = {name: ("coverage_of_all", key) for key, name in (NAMES | {"K": "K"}).items()}
-        caption = "How often a 95% interval holds the truth, of all series"
-        experiment.table("profiles", score_table(result, scores), caption=caption, note=note)
-        scores = {name: ("median_relative_error", key) for key, name in NAMES.items()}
-        experiment.table(
-            "bias", score_table(result, scores), caption="Median error of the fits that converged"
-        )
-        cost = experiment.step(profile_cost, count=count, seed=experiment.seed)
-        experiment.table("cost", cost, caption="The cost of a profile")
+def profile_tables(experiment: Experiment) -> None:
+    count = experiment.size(500, quick=2)
+    result = experiment.study(
+        "profiles",
+        scenario=WALK,
+        estimators={"Wald": PRIOR, "Profile": PRIOR | {"inference": "profile"}},
+        parameters=[*NAMES, "K"],
+        replicates=count,
+    )
+    note = (
+        "mhi-walk with fishing.peak 0.13, its index, a prior on r, and plain Laplace. A failed fit is a miss."
+    )
+    scores = {name: ("coverage_of_all", key) for key, name in (NAMES | {"K": "K"}).items()}
+    caption = "How often a 95% interval holds the truth, of all series"
+    experiment.table("profiles", score_table(result, scores), caption=caption, note=note)
+    scores = {name: ("median_relative_error", key) for key, name in NAMES.items()}
+    experiment.table("bias", score_table(result, scores), caption="Median error of the fits that converged")
+    cost = experiment.step(profile_cost, count=count, seed=experiment.seed)
+    experiment.table("cost", cost, caption="The cost of a profile")
 
-        lots, size = experiment.size((10, 100), quick=(1, 2))  # a run that is stopped keeps its finished lots
-        seeds, count = range(lots * experiment.seed, lots * (experiment.seed + 1)), lots * size
-        rows = pd.concat(
-            experiment.step(calibration, count=size, seed=x, device=experiment.device) for x in seeds
-        )
-        groups = rows.groupby(["Inference", "Quantity"], sort=False)
-        table = (
-            groups[["95% holds it", "50% holds it"]]
-            .mean()
-            .assign(**{"Median error": groups["error"].median()})
-        )
-        statuses = (
-            rows.query("Inference == 'Posterior' and Quantity == 'MSY'")["status"].value_counts().to_dict()
-        )
-        experiment.record(posteriors=statuses)
-        experiment.table(
-            "calibration",
-            table.round(3).reset_index(),
-            caption=f"Calibration on {count:,} series with the truth drawn from the priors",
-            note=f"The standard model, {YEARS} years, {DRAWS:,} draws a series. A failed fit is a miss.",
-        )
+
+def posterior_table(experiment: Experiment) -> None:
+    lots, size = experiment.size((10, 100), quick=(1, 2))  # a run that is stopped keeps its finished lots
+    seeds, count = range(lots * experiment.seed, lots * (experiment.seed + 1)), lots * size
+    rows = pd.concat(
+        experiment.step(calibration, count=size, seed=x, device=experiment.device) for x in seeds
+    )
+    groups = rows.groupby(["Inference", "Quantity"], sort=False)
+    table = (
+        groups[["95% holds it", "50% holds it"]].mean().assign(**{"Median error": groups["error"].median()})
+    )
+    statuses = rows.query("Inference == 'Posterior' and Quantity == 'MSY'")["status"].value_counts().to_dict()
+    experiment.record(posteriors=statuses)
+    experiment.table(
+        "calibration",
+        table.round(3).reset_index(),
+        caption=f"Calibration on {count:,} series with the truth drawn from the priors",
+        note=f"The standard model, {YEARS} years, {DRAWS:,} draws a series. A failed fit is a miss.",
+    )
 
 
 if __name__ == "__main__":
-    main()
+    with Experiment(__file__, seed=11) as experiment:
+        posterior_table(experiment)
+        profile_tables(experiment)

@@ -14,6 +14,8 @@ import lab
 from lab.diagnostics import project, stock_status
 from lab.fitting import PerSeries, check
 from lab.fitting.profiles import Side
+from lab.report.assessment.estimates import single
+from lab.report.assessment.posterior_figures import prior_and_posterior
 
 TRUTH = {"msy": 100.0, "fmsy": 0.25, "Q": 2.0, "sigma_process": 0.1, "sigma_catch": 0.2}
 POSTERIOR = {"preset": "standard", "inference": "posterior", "draws": 1000}
@@ -94,10 +96,17 @@ def test_a_boundary_fit_gets_one_sided_intervals_and_what_is_determined(scenario
     assert 0 == limits(fits, "f_fmsy")[0] < there["f_fmsy"] <= limits(fits, "f_fmsy")[1] < np.inf
     assert 0 < limits(fits, "biomass")[0] <= there["biomass"] < limits(fits, "biomass")[1] == np.inf
     assert 1 < limits(fits, "b_bmsy")[0] < there["b_bmsy"] < limits(fits, "b_bmsy")[1] < 3.5
+    shown = single(fits).numbers.set_index("parameter")
+    assert (
+        np.isnan(shown["estimate"]["msy"])
+        and shown["lower"]["msy"] == floor
+        and shown["estimate"]["b_bmsy"] > 1
+    )
     last = fits.paths().query("quantity == 'b_bmsy'").iloc[-1]
     np.testing.assert_allclose([last["lower"], last["upper"]], limits(fits, "b_bmsy"))
 
 
+@pytest.mark.slow
 def test_with_plenty_of_information_swept_limits_are_walds(scenario):
     quiet = {"parameters.sigma_process": 0.01, "parameters.sigma_catch": 0.01}
     fixed = {"sigma_biomass": 0.01, "sigma_index": 0.01, "sigma_catch": 0.01, "sigma_fishing": 0.3}
@@ -114,6 +123,7 @@ def test_a_side_is_open_only_if_it_was_followed_to_the_end():
     assert 2 < Side(6.9, {1.0: 3.0, 2.0: 1.0, 3.0: 4.0}).limits(root) < 3  # past a bump
 
 
+@pytest.mark.slow
 def test_a_posterior_matches_quadrature(sample):
     fits = lab.fit(sample.data, inference="posterior", priors={"sigma_index": (0.2, 0.3)}, **sample.settings)
     log_q, log_sd = np.meshgrid(np.linspace(-0.6, 0.6, 601), np.linspace(-2.5, 0.5, 601), indexing="ij")
@@ -147,6 +157,7 @@ def test_draws_depend_on_the_seed_but_not_on_batch_name_or_units(data, posterior
     assert abs(np.corrcoef(reseeded["b_bmsy"], within["b_bmsy"])[0, 1]) < 0.15
 
 
+@pytest.mark.slow
 def test_draws_do_not_depend_on_longer_or_unlike_neighbours(scenario, data, posterior):
     longer = lab.simulate(scenario.changed({"years": 30}), 1, seed=1).data
     unindexed = replace(data.take([0]), indices={"index": data.indices["index"][:1] * np.nan})
@@ -167,6 +178,14 @@ def test_status_and_projections_come_from_the_draws(posterior):
     np.testing.assert_allclose(
         ahead[["f_fmsy_lower", "f_fmsy_upper"]].astype(float), limits(fits, "f_fmsy"), rtol=1e-4
     )
+
+
+def test_each_prior_is_drawn_against_its_draws(posterior):
+    fits = posterior.take([0])
+    axes = prior_and_posterior(fits).axes
+    edges = axes[0].patches[0].get_data().edges
+    assert len(axes) == len(fits.priors()) == 7
+    np.testing.assert_allclose(edges[[0, -1]], fits.draws()["fmsy"].agg(["min", "max"]))
 
 
 def test_each_series_has_its_own_status(data):
