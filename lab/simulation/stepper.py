@@ -182,11 +182,16 @@ class Stepper:
         model, t, given = self.model, state.period, self._step_channels[state.period]
 
         def draw(site: str, law: Law) -> Tensor:
-            return torch.maximum(self.noise.sample(site, law, t), self._floor)
+            return self.noise.sample(site, law, t)
 
         before = state.stock if t else model.opening(state.stock, self.p, given)
         driving = state.fishing if model.lagged and state.fishing is not None else fishing
-        return before, State(t + 1, model.advance(draw, before, driving, self.p, given), fishing)
+        # The floor comes last, or a correlated population would take the lift for a process error.
+        drawn = model.advance(draw, before, driving, self.p, given)
+        stock = {
+            site: x if site == "predicted" else torch.maximum(x, self._floor) for site, x in drawn.items()
+        }
+        return before, State(t + 1, stock, fishing)
 
     def _exposed(self, before: Values, now: Values, fleet: Fleet, at: int | slice) -> Tensor:
         model, given = self.model, self.given_at(at)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import torch
 
-from lab.simulation import load_scenario
+from lab.simulation import load_scenario, simulate
 from lab.simulation.forcing import fleet
 from lab.simulation.operating import stepper_of
 from lab.simulation.stepper import Fleet, fishing_for
@@ -54,3 +54,13 @@ def test_the_fishing_for_a_catch_takes_that_catch_or_stops_at_its_limit(run):
     multiple = fishing_for(catch_at, wanted, 50.0)
     torch.testing.assert_close(catch_at(multiple)[:4], wanted[:4], rtol=1e-9, atol=0)
     assert multiple[4] == 50
+
+
+def test_immigrants_gain_nothing_when_local_fish_with_correlated_errors_have_died_out():
+    moving = {"rho": 0.95, "T21": 0.002, "sigma_biomass": 1e-6}
+    scenario = {"base": "mhi-exchange", "parameters": moving, "fishing": {"history": {"net": 3}}}
+    apart, together = (
+        simulate(load_scenario(scenario).changed({"parameters.rho": rho}), 1).paths for rho in (0, 0.95)
+    )
+    assert together["local"][0, -1] < 1e-20
+    np.testing.assert_allclose(together["immigrant"], apart["immigrant"], rtol=1e-4)
