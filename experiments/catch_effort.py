@@ -5,6 +5,7 @@ from itertools import product
 from pathlib import Path
 
 import pandas as pd
+from cases import BIAS, BOTH, HEADLINE, Case, Runs, Stock, scores
 
 import lab
 from lab.report.rates import cross_table, line_grid, shares
@@ -71,7 +72,7 @@ with lab.Experiment(__file__, seed=9) as experiment:
         note="K and MSY are in tonnes, and F/Fmsy is for 2002. No fit has a prior.",
     )
 
-    count = experiment.size(1000, quick=20)
+    count = experiment.size(HEADLINE, quick=20)
     noise = {
         name: {"parameters.sigma_biomass": a, "parameters.sigma_catch": b} for name, (a, b) in NOISE.items()
     }
@@ -122,6 +123,23 @@ with lab.Experiment(__file__, seed=9) as experiment:
         "the paper's 1.28", (2, 1.28), (0, -10), textcoords="offset points", ha="right", fontsize=8
     )
     experiment.figure("growth", figure)
+
+    cases = [
+        Case(
+            Stock(stock.name, stock.scenario, {"model": "catch-effort"}),
+            {},
+            HEADLINE,
+            {"parameters.catchability": 1e-6},
+        )
+        for stock in BOTH
+    ]
+    rows = Runs(experiment, "hawaii", cases, parameters=list(NAMES)).scored(scores(NAMES, BIAS))
+    experiment.table(
+        "hawaii",
+        cross_table(rows.replace({"measure": {"Converged": "Valid"}}), ["Stock"], "measure"),
+        caption="The regression on stocks like the Hawaiian yellowfin, given their effort without error",
+        note="Per cent. Errors are of the valid fits, which have a positive r, K and catchability.",
+    )
 
     # The state-space model gives a high r for the real albacore too. Would it, if the true r were low?
     frames = []

@@ -1,56 +1,72 @@
 """Which fits fail, and why: by parameterization, prior and starting values. Is MSY-Fmsy truly better?"""
 
-from dataclasses import replace
+from typing import Any
+
+from cases import (
+    BIAS,
+    CATCH_ONLY,
+    CLOSE,
+    COVERAGE,
+    HEADLINE,
+    KEY,
+    MODELS,
+    NO_WEAK_PRIORS,
+    PAPER,
+    PRIOR,
+    REFERENCE,
+    Case,
+    Runs,
+    Stock,
+    scores,
+)
 
 import lab
 from lab.report.rates import cross_table, dot_grid, shares
-from lab.report.study import score_table
 
 FORMS = {"MSY-Fmsy": "msy", "r-K": "rk", "B1-d": "b1d"}
-PRIOR = {"estimator.priors.r": [0.486, 0.8]}
-DATA = {
+DATA: dict[str, dict[str, Any]] = {
     "index, r prior": PRIOR,
     "index, no prior": {},
-    "no index, r prior": PRIOR | {"estimator.use_index": False},
-    "no index, no prior": {"estimator.use_index": False},
+    "no index, r prior": PRIOR | CATCH_ONLY,
+    "no index, no prior": CATCH_ONLY,
 }
-STOCKS = {
-    "MHI": "mhi",
-    "MHI from 0.4 K": {"base": "mhi", "parameters": {"depletion": 0.4}},  # only B1-d is right about year 1
-    "Walking F": "mhi-walk",
+MAIN, SIDE = "index, r prior", 150
+DEPLETED = Stock(
+    "From 0.4 K", {"base": "mhi", "parameters": {"depletion": 0.4}}
+)  # only B1-d is right about year 1
+REPLICATES = {
+    PAPER: dict(zip(DATA, (HEADLINE, 300, HEADLINE, SIDE), strict=True)),
+    REFERENCE: dict(zip(DATA, (HEADLINE, 300, SIDE), strict=False)),
+    DEPLETED: {MAIN: 300},
+    Stock("Walking F", "mhi-walk"): dict.fromkeys(list(DATA)[::2], SIDE),
 }
-STARTS = {  # the truth is r 0.39 and K 14,400 t
-    "default": {"estimator.restart": False},
+STARTS: dict[str, dict[str, Any]] = {  # the paper's stock has r 0.39 and K 14,400 t
+    "default": {"restart": False},
     "default, then a second": {},
-    "small and fast": {"estimator.start": {"r": 2, "K": 1500}},
-    "small and slow": {"estimator.start": {"r": 0.05, "K": 5000}},
-    "huge": {"estimator.start": {"r": 1.2, "K": 1_000_000}},
-}
-ACCURACY = {
-    f"{name} {what}": (measure, key)
-    for key, name in {"msy": "MSY", "b_bmsy": "B/Bmsy"}.items()
-    for measure, what in {
-        "share_close": "close",
-        "median_relative_error": "median error",
-        "coverage": "coverage",
-    }.items()
+    "small and fast": {"start": {"r": 2, "K": 1500}},
+    "small and slow": {"start": {"r": 0.05, "K": 5000}},
+    "huge": {"start": {"r": 1.2, "K": 1_000_000}},
 }
 SAME_NLL = 1e-3
 FORM = "Parameterization"
 
-with lab.Experiment(__file__, seed=4) as experiment:
-    shared = {"replicates": experiment.size(500, quick=1), "parameters": ["msy", "r", "b_bmsy"]}
-    shared |= {"estimators": {name: {"parameterization": form} for name, form in FORMS.items()}}
-    data = experiment.size(DATA, quick=dict(list(DATA.items())[:1]))
-    forms = experiment.study("forms", scenarios=STOCKS, factors={"Data": data}, **shared)
-    tried = experiment.size(STARTS, quick={"huge": STARTS["huge"]})
-    starts = experiment.study(
-        "starts", factors={"Data": {name: data[name] for name in list(data)[:3]}, "Start": tried}, **shared
-    )
-    names = {"scenario": "Stock", "estimator": FORM}
 
-    fits, arm = forms.fits().rename(columns=names), ["Stock", "Data", FORM]
-    msy = forms.replicates("msy")
+def in_each_form(stock: Stock, labels: dict[str, str], replicates: int, fit: dict[str, Any]) -> list[Case]:
+    return [
+        Case(stock, labels | {FORM: name}, replicates, fit=NO_WEAK_PRIORS | fit | {"parameterization": form})
+        for name, form in FORMS.items()
+    ]
+
+
+with lab.Experiment(__file__, seed=4) as experiment:
+    cases = [
+        case
+        for stock, counts in experiment.size(REPLICATES, quick={PAPER: {MAIN: 2}}).items()
+        for data, count in counts.items()
+        for case in in_each_form(stock, {"Data": data}, count, DATA[data])
+    ]
+    forms = Runs(experiment, "forms", cases, trial=2, parameters=["msy", "r", "b_bmsy"])
+    fits, msy = forms.fits(), forms.replicates("msy")
     ran_off, status = fits["status"] == "boundary", fits["status"]
     huge = msy["estimate"] > 20 * msy["truth"]
     ends = {
@@ -60,12 +76,13 @@ with lab.Experiment(__file__, seed=4) as experiment:
         "Singular Laplace": status == "singular-laplace",
         "Other failure": ~status.isin(["converged", "boundary", "singular-laplace"]),
     }
-    rows = shares(fits, arm, ends)
+    rows = shares(fits, forms.stub, ends)
     experiment.table(
         "failures",
-        cross_table(rows, arm, "measure"),
+        cross_table(rows, forms.stub, "measure"),
         caption="How fits end, in per cent of all replicates",
-        note="MSY runs off: it ends above 20 times the truth. Walking F: the fitted model is exactly true.",
+        note=f"MSY runs off: it ends above 20 times the truth. {MODELS} Here that has no weak priors; it estimates the "
+        "first biomass in every parameterization. The last two stocks are variants of the paper's.",
     )
     experiment.figure(
         "failures",
@@ -76,7 +93,7 @@ with lab.Experiment(__file__, seed=4) as experiment:
             column="measure",
             x="% of fits",
             limits=(-4, 104),
-            title=f"How {shared['replicates']} fits end in each parameterization. Bars: 2 Monte Carlo SEs.",
+            title="How fits end in each parameterization. Bars: 2 Monte Carlo SEs.",
         ),
     )
 
@@ -95,44 +112,46 @@ with lab.Experiment(__file__, seed=4) as experiment:
         cross_table(shares(pairs, [FORM, "Stock", "Data"], agreement), [FORM, "Stock", "Data"], "measure"),
         caption="Each parameterization against MSY-Fmsy, on the same series",
         note="r-K is the same model in other coordinates, so any difference is the optimiser's. "
-        "B1-d is another model: it also estimates the first year's biomass.",
+        "In Sibert's model B1-d is another model: it also estimates the first year's biomass.",
     )
 
-    accuracy = score_table(forms, ACCURACY)
-    experiment.table(
-        "accuracy",
-        replace(accuracy, frame=accuracy.frame.rename(columns={"scenario": "Stock", "Estimator": FORM})),
-        caption="Accuracy in each parameterization",
-        note="Close: the share of all fits that converge within a factor 1.5 of the truth. The median error and "
-        "the coverage of 95% intervals are of the converged fits.",
-    )
+    rows = forms.scored(scores({"msy": "MSY", "b_bmsy": "B/Bmsy"}, CLOSE, BIAS, COVERAGE))
+    table = cross_table(rows, forms.stub, "measure")
+    experiment.table("accuracy", table, caption="Accuracy in each parameterization", note=KEY)
 
-    tries, arm = starts.fits().rename(columns=names), ["Data", "Start", FORM]
+    cases = [
+        case
+        for stock, data in [(PAPER, MAIN), (PAPER, "no index, r prior"), (REFERENCE, MAIN)]
+        for name, start in STARTS.items()
+        for case in in_each_form(stock, {"Data": data, "Start": name}, 100, DATA[data] | start)
+    ]
+    starts = Runs(experiment, "starts", cases, parameters=["msy"])
+    tries = starts.fits()
     sound = tries["nll"].where(tries["status"] == "converged")
-    best = sound.groupby([tries["Data"], tries[FORM], tries["replicate"]]).transform("min")
+    best = sound.groupby([tries[key] for key in ("Stock", "Data", FORM, "replicate")]).transform("min")
     ends = {
         "Converged": sound.notna(),
         "At a worse optimum": sound > best + SAME_NLL,
         "Failed where another start converged": sound.isna() & best.notna(),
         "Singular Laplace": tries["status"] == "singular-laplace",
     }
-    rows = shares(tries, arm, ends)
+    rows = shares(tries, starts.stub, ends)
     experiment.table(
         "starts",
-        cross_table(rows, arm, "measure"),
-        caption="The effect of starting values, in per cent of all replicates of the MHI stock",
+        cross_table(rows, starts.stub, "measure"),
+        caption="The effect of starting values, in per cent of all replicates",
         note="Small and fast: r 2, K 1,500 t. Small and slow: r 0.05, K 5,000 t. Huge: r 1.2, K 1,000,000 t. "
         "The second default start follows a singular or inner failure.",
     )
     experiment.figure(
         "starts",
         dot_grid(
-            rows[rows["measure"] == "Converged"],
+            rows[rows["measure"] == "Converged"].assign(Case=rows["Stock"] + ": " + rows["Data"]),
             y="Start",
             by=FORM,
-            column="Data",
+            column="Case",
             x="% converged",
-            limits=(0, 100),
-            title=f"Convergence by starting values, of {shared['replicates']} fits. Bars: 2 Monte Carlo SEs.",
+            limits=(0, 104),
+            title="Convergence by starting values. Bars: 2 Monte Carlo SEs.",
         ),
     )

@@ -2,14 +2,38 @@
 
 from typing import Any
 
+from cases import (
+    BIAS,
+    BOTH,
+    COVERAGE,
+    HEADLINE,
+    MODELS,
+    NO_WEAK_PRIORS,
+    PAPER,
+    REFERENCE,
+    SIZE,
+    Case,
+    Runs,
+    Stock,
+    score_figure,
+    scores,
+)
+from cases import NAMES as STATUS
+
 import lab
-from lab.report.study import heat_map, score_plot, score_table, status_table, truth_plot
+from lab.report.rates import cross_table, shares
+from lab.report.study import heat_map, score_table, truth_plot
 from lab.simulation import load_scenario
 
 # Kinder than the MHI fit, whose SDs are 0.33: the paper's process error, and a good index.
 STOCK = load_scenario("mhi-exchange").changed(
     {"parameters.sigma_biomass": 0.1, "parameters.sigma_index": 0.2}
 )
+MOVING = {
+    "model": "exchange",
+    "parameters": {name: STOCK.parameters[name] for name in ("T12", "T21", "q")},
+    "exchange": {"source": STOCK.exchange.source},
+}
 # Stocks of every kind. All give catches of the same order, so that the size of the catch does not give K away.
 ANY_STOCK = STOCK.changed(
     {"parameters.q": 0.65, "parameters.T12": 0.05, "parameters.T21": 0.0005}
@@ -18,21 +42,8 @@ ANY_STOCK = STOCK.changed(
 )
 RANGES = {"r": (0.04, 4), "K": (600, 200_000), "q": (0, 1), "T12": (0.002, 2), "T21": (1e-5, 0.03)}
 NAMES = {name: name for name in RANGES} | {"msy": "MSY"}
-STATUS = {"msy": "MSY", "fmsy": "Fmsy", "b_bmsy": "B/Bmsy", "f_fmsy": "F/Fmsy"}
-MEASURES = {
-    "median_absolute_relative_error": "typical error",
-    "median_relative_error": "median error",
-    "coverage": "coverage",
-}
-SIZE, BIAS, COVERAGE = MEASURES
-NOTE = "Of the converged fits: the typical error is the median size of (estimate - truth) / truth."
+NOTE = "Per cent, of the converged fits: the typical error is the median size of (estimate - truth) / truth."
 PRIOR = {"estimator.priors.r": [0.486, 0.8]}
-
-
-def scores(names: dict[str, str], *measures: str) -> dict[str, tuple[str, str]]:
-    return {
-        f"{name} {MEASURES[measure]}": (measure, key) for measure in measures for key, name in names.items()
-    }
 
 
 def otoliths(years: int, fish: int = 100) -> dict[str, Any]:
@@ -46,11 +57,13 @@ def tagging(sd: float) -> dict[str, Any]:
 
 
 AS_PAPER = {"As the paper": {"estimator.use_index": False}}
-DATA = {
+EVERY_YEAR = "Otoliths: 100 every year"
+MAIN = ("As the paper", "Otoliths: none (constant 0.9)", EVERY_YEAR)
+DATA = AS_PAPER | {
     "Otoliths: none (constant 0.9)": tagging(0.5),
     "Otoliths: 100 in each of 5 years": tagging(0.5) | otoliths(5),
     "Otoliths: 100 in each of 20 years": tagging(0.5) | otoliths(20),
-    "Otoliths: 100 every year": tagging(0.5) | otoliths(61),
+    EVERY_YEAR: tagging(0.5) | otoliths(61),
     "Otoliths: 1,000 every year": tagging(0.5) | otoliths(61, 1000),
     "Tagging: none": PRIOR | otoliths(61),
     "Tagging: log SD 1": tagging(1) | otoliths(61),
@@ -59,8 +72,9 @@ DATA = {
 DESIGN = (
     "As the paper: catch, a constant local share of 0.9, no priors. All other rows have an index, the prior on r "
     "and, unless they say otherwise, 100 otoliths every year and a tagging estimate of T12 with a log SD of 0.5. "
-    "The truth: r 0.39, K 14,400 t, q 0.54, T12 about 0.024, T21 0.0001, process SD 0.1, index SD 0.2. "
-    "A sample's error is that of a share near 0.9."
+    "The truth is q 0.54, T12 about 0.024 and T21 0.0001. The paper's stock has r 0.39, K 14,400 t, and here a process "
+    "SD of 0.1 and an index SD of 0.2. The reference set is fitted with the standard model's structure, and no weak "
+    "priors. A sample's error is that of a share near 0.9."
 )
 MOVEMENT = {  # T12 and T21; the stock's own growth is at most 1,410 t a year
     "None": (0, 0),
@@ -72,28 +86,35 @@ MOVEMENT = {  # T12 and T21; the stock's own growth is at most 1,410 t a year
 }
 
 with lab.Experiment(__file__, seed=6) as experiment:
-    count, few = experiment.size(500, quick=1), experiment.size(100, quick=1)
     shared = {"estimators": {"Exchange model": {"model": "exchange"}}, "parameters": list(NAMES)}
-    paper = experiment.size(AS_PAPER, quick={})  # with no index it is one more model to compile
-
-    data = experiment.size(paper | DATA, quick=dict(list(DATA.items())[3:4]))
-    result = experiment.study("data", scenario=STOCK, factors={"Data": data}, replicates=count, **shared)
+    kind = Stock(PAPER.name, STOCK, {"model": "exchange"})
+    opened = Stock(
+        REFERENCE.name,
+        {"base": REFERENCE.scenario, **MOVING},
+        {**REFERENCE.model, **kind.model, **NO_WEAK_PRIORS},
+    )
+    cases = [
+        Case(kind, {"Data": name}, HEADLINE if name in MAIN else 100, data) for name, data in DATA.items()
+    ]
+    cases += [Case(opened, {"Data": name}, 200, DATA[name]) for name in MAIN]
+    # With no index, or with the standard model's structure, it is one more model to compile.
+    runs = Runs(
+        experiment, "data", experiment.size(cases, quick=cases[4:5]), parameters=list(NAMES), batch=500
+    )
     title = "What otoliths and tagging would tell of the exchange model"
     for name, measure in {"data": SIZE, "data-bias": BIAS, "data-coverage": COVERAGE}.items():
-        experiment.table(
-            name, score_table(result, scores(NAMES, measure)), caption=title, note=f"{DESIGN} {NOTE}"
-        )
-    experiment.table("data-statuses", status_table(result), note=DESIGN)
-    figure = score_plot(result, scores(NAMES, SIZE))
-    for panel in figure.axes[1:]:
-        panel.set_xlim(left=0)
-    experiment.figure("data", figure, title=title)
+        table = cross_table(runs.scored(scores(NAMES, measure)), runs.stub, "measure")
+        experiment.table(name, table, caption=title, note=f"{DESIGN} {NOTE}")
+    fits = runs.fits()
+    ends = shares(fits, runs.stub, {status: fits["status"] == status for status in fits["status"].unique()})
+    table = cross_table(ends, runs.stub, "measure")
+    experiment.table("data-statuses", table, caption="How the fits ended, in per cent", note=DESIGN)
+    rows = runs.scored(scores({name: name for name in ("r", "K", "q", "T21")}, SIZE))
+    experiment.figure("data", score_figure(rows, ["Data"], title))
 
-    rich = "Index and 100 otoliths every year"
-    data = paper | {rich: otoliths(61)}
-    result = experiment.study(
-        "range", scenario=ANY_STOCK, factors={"Data": data}, replicates=2 * count, **shared
-    )
+    rich, count = "Index and 100 otoliths every year", experiment.size(200, quick=2)
+    data = experiment.size(AS_PAPER, quick={}) | {rich: otoliths(61)}
+    result = experiment.study("range", scenario=ANY_STOCK, factors={"Data": data}, replicates=count, **shared)
     experiment.table(
         "range",
         score_table(result, scores(NAMES, SIZE, COVERAGE)),
@@ -102,14 +123,15 @@ with lab.Experiment(__file__, seed=6) as experiment:
         f"14,400 t, 0.65, 0.05 and 0.0005. {NOTE}",
     )
     for name, limits in experiment.size(RANGES, quick={"q": RANGES["q"]}).items():
-        title = f"Estimated and true {name}, in {2 * count:,} stocks\n{rich}; no priors"
+        title = f"Estimated and true {name}, in {count:,} stocks\n{rich}; no priors"
         experiment.figure(
             f"range-{name}", truth_plot(result, name, where={"Data": rich}, limits=limits), title=title
         )
 
+    few = experiment.size(40, quick=1)
     grid: dict[str, Any] = {"parameters.q": [0.48, 0.54, 0.7, 0.9], "parameters.T21": [0.0001, 0.0005, 0.002]}
     grid = experiment.size(grid, quick={name: levels[:2] for name, levels in grid.items()})
-    grid["Data"] = {"otoliths": DATA["Otoliths: 100 every year"]}
+    grid["Data"] = {"otoliths": DATA[EVERY_YEAR]}
     result = experiment.study("map", scenario=STOCK, factors=grid, replicates=few, **shared)
     title = "By true q and T21, with an index, 100 otoliths every year and priors on r and T12"
     table = score_table(result, scores(NAMES, SIZE))
@@ -135,17 +157,26 @@ with lab.Experiment(__file__, seed=6) as experiment:
     title = "Bias by length of series, with 100 otoliths every year"
     experiment.table("length", score_table(result, scores(NAMES, BIAS)), caption=title)
 
-    moves = {name: {"parameters.T12": out, "parameters.T21": back} for name, (out, back) in MOVEMENT.items()}
-    result = experiment.study(
-        "single",
-        scenario="mhi-exchange",
-        estimators={"Single population": {"priors": {"r": (0.486, 0.8)}}},
-        factors={"Movement a year": experiment.size(moves, quick={"None": moves["None"]})},
-        replicates=2 * count,
-        parameters=list(STATUS),
-    )
+    # Where a fifth leaves each year, half of the reference set has no MSY of its own to compare with.
+    stocks = [
+        Stock(x.name, scenario, x.model)
+        for x, scenario in zip(BOTH, ("mhi-exchange", opened.scenario), strict=True)
+    ]
+    cases = [
+        Case(
+            stock,
+            {"Movement a year": name},
+            HEADLINE if out < 0.2 else 300,
+            {"parameters.T12": out, "parameters.T21": back} | PRIOR,
+        )
+        for stock in stocks
+        for name, (out, back) in MOVEMENT.items()
+        if stock.name == PAPER.name or out < 0.2
+    ]
+    runs = Runs(experiment, "single", cases, parameters=list(STATUS))
     title = "The single-population model, fitted to stocks whose fish move"
-    note = "With an index and the prior on r; converged fits. True reference points count the immigrants. "
-    note += "Read each row against the first, which has the estimator's own bias."
-    experiment.table("single", score_table(result, scores(STATUS, BIAS, COVERAGE)), caption=title, note=note)
-    experiment.figure("single", score_plot(result, scores(STATUS, BIAS)), title=title)
+    note = f"Per cent, of the converged fits, with an index and the prior on r. {MODELS} True reference points count "
+    note += "the immigrants. Read each row against the first, which has the estimator's own bias."
+    table = cross_table(runs.scored(scores(STATUS, BIAS, COVERAGE)), runs.stub, "measure")
+    experiment.table("single", table, caption=title, note=note)
+    experiment.figure("single", score_figure(runs.scored(scores(STATUS, BIAS)), ["Movement a year"], title))

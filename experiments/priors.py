@@ -1,48 +1,63 @@
 """Is a prior on r "probably not required"? Right and wrong medians, from tight to loose, and no prior."""
 
-import lab
-from lab.report.study import score_plot, score_table
+from cases import (
+    BIAS,
+    BOTH,
+    CATCH_ONLY,
+    CLOSE,
+    COVERAGE,
+    HEADLINE,
+    KEY,
+    MODELS,
+    NO_WEAK_PRIORS,
+    REFERENCE,
+    TRUE_MODEL,
+    Case,
+    Runs,
+    score_figure,
+    scores,
+)
 
-STOCKS = {
-    "mhi": ("the MHI-like stock", "mhi"),
-    "true_model": (
-        "a stock for which the model is true",
-        {"base": "mhi-walk", "parameters": {"sigma_process": 0.2}, "fishing": {"scale": 4}},
-    ),
-}
-MEDIANS = {"Right": 0.392, "The paper's": 0.486, "Half the truth": 0.196, "Twice the truth": 0.784}
+import lab
+from lab.report.rates import cross_table
+
+MEDIANS = {"The paper's median": 0.486, "Right median": 0.4, "Half the truth": 0.2, "Twice the truth": 0.8}
 SDS = (0.8, 0.4, 0.2, 0.094)  # from the paper's to that of its source, Carruthers and McAllister (2011)
 PRIORS: dict[str, dict] = {"No prior": {}} | {
-    f"{name}, r = {median}: SD {sd}": {"estimator.priors.r": [median, sd]}
-    for name, median in MEDIANS.items()
-    for sd in SDS
+    f"{name}: SD {sd}": {"priors": {"r": (median, sd)}} for name, median in MEDIANS.items() for sd in SDS
 }
-ERRORS = {
-    "MSY median error": ("median_relative_error", "msy"),
-    "Fmsy median error": ("median_relative_error", "fmsy"),
-    "Fmsy coverage": ("coverage", "fmsy"),
-    "Biomass median error": ("median_relative_error", "biomass"),
-    "F/Fmsy median error": ("median_relative_error", "f_fmsy"),
-}
+MAIN = ("No prior", "The paper's median: SD 0.8", "The paper's median: SD 0.094")
+INDEX, NONE = "With an index", "Catch only"
+CASES = [
+    Case(
+        stock,
+        {"Data": INDEX, "Prior": name},
+        HEADLINE if name in MAIN and stock in BOTH else 200,
+        fit=NO_WEAK_PRIORS | prior,
+    )
+    for stock in (*BOTH, TRUE_MODEL)
+    for name, prior in PRIORS.items()
+]
+CASES += [
+    Case(
+        stock,
+        {"Data": NONE, "Prior": name},
+        200 if stock is REFERENCE else 500,
+        fit=NO_WEAK_PRIORS | CATCH_ONLY | PRIORS[name],
+    )
+    for stock in BOTH
+    for name in MAIN
+]
 NAMES = {"msy": "MSY", "fmsy": "Fmsy", "biomass": "Biomass", "f_fmsy": "F/Fmsy"}
-CLOSE = {f"{name} close": ("share_close", key) for key, name in NAMES.items()}
-COVERAGE = {f"{name} coverage": ("coverage", key) for key, name in NAMES.items()}
 NOTE = (
-    "The true r is 0.392; SDs are of log r. Errors and coverage (of 95% intervals) are of the converged fits. "
-    "Close: the share of all fits that converge and come within a factor 1.5 of the truth."
+    f"{KEY} {MODELS} No fit has any other prior. The paper's median is 0.486, and SDs are of log r. The true r is "
+    "0.39; in the reference set it differs widely among stocks, about a median of 0.41."
 )
 
 with lab.Experiment(__file__, seed=5) as experiment:
-    for stock, (words, scenario) in experiment.size(STOCKS, quick={"mhi": STOCKS["mhi"]}).items():
-        result = experiment.study(
-            stock,
-            scenario=scenario,
-            estimators={"With an index": {}, "Catch only": {"use_index": False}},
-            factors={"Prior": experiment.size(PRIORS, quick=dict(list(PRIORS.items())[:2]))},
-            parameters=list(NAMES),
-            replicates=experiment.size(500, quick=2),
-        )
-        title = f"What a prior on r does, for {words} (true r = 0.392)"
-        experiment.table(stock, score_table(result, ERRORS), caption=title, note=NOTE)
-        experiment.table(f"{stock}_accuracy", score_table(result, CLOSE | COVERAGE), caption=title, note=NOTE)
-        experiment.figure(stock, score_plot(result, ERRORS, baseline=True), title=title)
+    runs, title = Runs(experiment, "priors", CASES, parameters=list(NAMES)), "What a prior on r does"
+    errors = runs.scored(scores(NAMES, BIAS) | scores({"fmsy": "Fmsy"}, COVERAGE))
+    for name, rows in {"errors": errors, "accuracy": runs.scored(scores(NAMES, CLOSE, COVERAGE))}.items():
+        experiment.table(name, cross_table(rows, runs.stub, "measure"), caption=title, note=NOTE)
+    shown = errors.query("Data == @INDEX and Stock != @TRUE_MODEL.name and measure != 'F/Fmsy median error'")
+    experiment.figure("errors", score_figure(shown, ["Prior"], f"{title}, given an index"))

@@ -1,4 +1,4 @@
-"""Sibert's fits of the Main Hawaiian Islands data beside ours, with intervals and the cause of each failure."""
+"""Sibert's fits of the Main Hawaiian Islands data beside ours, and our fits of 15 other stocks beside SPiCT's."""
 
 import tomllib
 from pathlib import Path
@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from beside_spict import compare_with_spict
 
 import lab
 from lab import diagnostics
@@ -29,6 +30,7 @@ CAUSES = (
 
 with lab.Experiment(__file__, seed=1) as experiment:
     compute: dict[str, Any] = {"device": experiment.device, "workers": experiment.workers, "compile": True}
+    compare_with_spict(experiment)
     cases = {name: CASES[name] for name in experiment.size(list(CASES), quick=list(CASES)[2:4])}
     starts = experiment.size(30, quick=2)
     fits, checks = {}, []

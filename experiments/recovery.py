@@ -1,55 +1,89 @@
-"""Bias and coverage when the fitted model is exactly true, with and without an index."""
+"""Bias and coverage when the fitted model is the one that made the data, with and without an index."""
 
 import pandas as pd
+from cases import (
+    BIAS,
+    CATCH_ONLY,
+    COVERAGE,
+    HEADLINE,
+    KEY,
+    MODELS,
+    NAMES,
+    NO_WEAK_PRIORS,
+    PAPER,
+    REFERENCE,
+    Case,
+    Runs,
+    Stock,
+    score_figure,
+    scores,
+)
 
 import lab
-from lab.report.study import score_plot, score_table
+from lab.report.rates import cross_table
 
+WALK = Stock(PAPER.name, "mhi-walk")
 # F is a free random walk, as the model assumes. A walk with larger steps fishes harder in the end, so each
-# starts (as a multiple of Fmsy) where the median stock ends about as depleted as the MHI's, at 0.5 to 0.7 K.
-START = {0.1: 0.7, 0.2: 0.35, 0.33: 0.13}
-PROCESS = {f"Process SD {sd}": {"parameters.sigma_process": sd, "fishing.peak": f} for sd, f in START.items()}
-CATCH = {f"catch SD {sd}": {"parameters.sigma_catch": sd} for sd in (0.1, 0.25, 0.47)}
-PRIOR = {"priors": {"r": (0.392, 0.8)}}  # the paper's width, about the true r
+# starts (as a multiple of Fmsy) where the median stock ends about as depleted as `mhi`, at 0.5 to 0.7 K.
+START = {0.33: 0.13, 0.2: 0.35, 0.1: 0.7}
+FITTED = "As fitted"
+NOISE = {
+    FITTED if (process, catch) == (0.33, 0.47) else f"Process SD {process}, catch SD {catch}": {
+        "parameters.sigma_process": process,
+        "parameters.sigma_catch": catch,
+        "fishing.peak": start,
+    }
+    for process, start in START.items()
+    for catch in (0.47, 0.25, 0.1)
+}
+PRIOR = {"priors": {"r": (0.4, 0.8)}}  # the paper's width, about the true r of both stocks
 ESTIMATORS = {
     "Index, prior on r": PRIOR,
-    "Index, no prior": {},
-    "Catch only, prior on r": PRIOR | {"use_index": False},
-    "Catch only, no prior": {"use_index": False},
+    "Index, no prior": NO_WEAK_PRIORS,
+    "Catch only, prior on r": PRIOR | CATCH_ONLY,
+    "Catch only, no prior": NO_WEAK_PRIORS | CATCH_ONLY,
 }
-NAMES = {"msy": "MSY", "fmsy": "Fmsy", "b_bmsy": "B/Bmsy", "f_fmsy": "F/Fmsy"}
-BIAS = {f"{name} median error": ("median_relative_error", key) for key, name in NAMES.items()}
-COVERAGE = {f"{name} coverage": ("coverage", key) for key, name in NAMES.items()}
-NOISE = {
-    "Process SD median error": ("median_relative_error", "sigma_process"),
-    "Catch SD median error": ("median_relative_error", "sigma_catch"),
-    "Process SD coverage": ("coverage", "sigma_process"),
-    "Catch SD coverage": ("coverage", "sigma_catch"),
-}
+SIDE = 150
+CASES = [
+    Case(WALK, {"Noise": noise, "Estimator": name}, HEADLINE if noise == FITTED else SIDE, truth, fit)
+    for noise, truth in NOISE.items()
+    for name, fit in ESTIMATORS.items()
+]
+CASES += [
+    Case(REFERENCE, {"Noise": FITTED, "Estimator": name}, SIDE if "only, no" in name else HEADLINE, fit=fit)
+    for name, fit in ESTIMATORS.items()
+]
+CASES += [
+    Case(
+        REFERENCE,
+        {"Noise": "Index SD 0.3", "Estimator": "Index, prior on r"},
+        HEADLINE,
+        {"parameters.sigma_index": 0.3},
+        PRIOR,
+    )
+]
+SDS = {"sigma_biomass": "Biomass SD", "sigma_catch": "Catch SD"}
 NOTE = (
-    "Errors and coverage are of the converged fits; B/Bmsy and F/Fmsy are the last year's. The process SD is "
-    "also that of the index and of the steps in F. The MHI estimates are 0.33 (process) and 0.47 (catch)."
+    f"{KEY} {MODELS} Here the paper's stock has a random walk of F, so its model is exactly true; as fitted, its "
+    "process SD is 0.33 and its catch SD 0.47. The standard model keeps its weak priors beside the prior on r."
 )
 
 with lab.Experiment(__file__, seed=2) as experiment:
-    result = experiment.study(
-        "noise",
-        scenario="mhi-walk",
-        estimators=ESTIMATORS,
-        factors={"Process error": PROCESS, "Catch error": CATCH},
-        parameters=[*NAMES, "b_k", "sigma_process", "sigma_catch"],
-        replicates=experiment.size(500, quick=2),
-    )
-    for name, scores, title in (
-        ("bias", BIAS, "Bias when the model is true"),
-        ("coverage", COVERAGE, "How often a 95% interval holds the truth when the model is true"),
+    runs = Runs(experiment, "noise", CASES, parameters=[*NAMES, "b_k", *SDS])
+    for name, wanted, title in (
+        ("bias", scores(NAMES, BIAS), "Bias when the fitted model made the data"),
+        ("coverage", scores(NAMES, COVERAGE), "How often a 95% interval holds the truth"),
+        ("noise", scores(SDS, BIAS, COVERAGE), "Recovery of the SDs"),
     ):
-        experiment.table(name, score_table(result, scores), caption=title, note=NOTE)
-        experiment.figure(name, score_plot(result, scores), title=title)
-    experiment.table("noise", score_table(result, NOISE), caption="Recovery of the two SDs", note=NOTE)
+        rows = runs.scored(wanted)
+        experiment.table(name, cross_table(rows, runs.stub, "measure"), caption=title, note=NOTE)
+        if name != "noise":
+            experiment.figure(name, score_figure(rows[rows["Noise"] == FITTED], ["Estimator"], title))
 
-    ends = result.replicates("b_k", where={"estimator": "Index, no prior", "Catch error": "catch SD 0.47"})
-    depletion = ends.groupby("Process error")["truth"].quantile(pd.Series([0.1, 0.5, 0.9])).unstack()
+    ends = runs.replicates("b_k").query("Estimator == 'Index, prior on r'")
+    depletion = (
+        ends.groupby(["Stock", "Noise"], sort=False)["truth"].quantile(pd.Series([0.1, 0.5, 0.9])).unstack()
+    )
     experiment.table(
         "stocks",
         depletion.set_axis(["10th centile", "Median", "90th centile"], axis="columns").round(3).reset_index(),
@@ -57,15 +91,14 @@ with lab.Experiment(__file__, seed=2) as experiment:
     )
 
     # A fault in the fitter would persist in long series; the bias of a short series fades.
-    result = experiment.study(
-        "length",
-        scenario={"base": "mhi-walk", "parameters": {"sigma_process": 0.1}, "fishing": {"peak": START[0.1]}},
-        factors={"Years": {str(n): {"years": n} for n in experiment.size([30, 61, 120, 240], quick=[30])}},
-        parameters=list(NAMES),
-        replicates=experiment.size(500, quick=2),
+    calm = NOISE["Process SD 0.1, catch SD 0.47"]
+    lengths = [Case(WALK, {"Years": years}, 300, calm | {"years": years}) for years in (30, 61, 120, 240)]
+    rows = Runs(experiment, "length", lengths, parameters=list(NAMES)).scored(
+        scores(NAMES, BIAS) | scores({"fmsy": "Fmsy"}, COVERAGE)
     )
     experiment.table(
         "length",
-        score_table(result, BIAS | {"Fmsy coverage": COVERAGE["Fmsy coverage"]}),
-        caption="Bias by length of series (true model, process SD 0.1, catch SD 0.47, index, no prior)",
+        cross_table(rows, ["Years"], "measure"),
+        caption="Bias by length of series (Sibert's model true, process SD 0.1, catch SD 0.47, index, no prior)",
+        note=KEY,
     )

@@ -13,6 +13,7 @@ from lab.study.experiment import options
 
 NAMES = (
     "real_data",
+    "conditioning",
     "recovery",
     "identifiability",
     "convergence",
@@ -22,7 +23,10 @@ NAMES = (
     "power",
     "catch_effort",
     "intervals",
+    "inference",
+    "harvest_rules",
 )
+OF_REAL_DATA = NAMES[:2]
 
 
 def has_real_data() -> bool:
@@ -30,16 +34,16 @@ def has_real_data() -> bool:
         for name in ("mhi", "mhi-4gear"):
             lab.read(name)
     except lab.InputError as error:
-        print(f"Skipping real_data, and carrying on with the rest. {error}", flush=True)
+        print(f"Skipping {' and '.join(OF_REAL_DATA)}, and carrying on with the rest. {error}", flush=True)
         return False
     return True
 
 
 def main() -> int:
     options(__doc__).parse_args()
-    outcomes, worst = {}, 0
+    outcomes, worst, real = {}, 0, has_real_data()
     for name in NAMES:
-        if name == "real_data" and not has_real_data():
+        if name in OF_REAL_DATA and not real:
             outcomes[name] = "skipped: no real data"
             continue
         started = time.monotonic()

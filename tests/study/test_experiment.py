@@ -140,7 +140,7 @@ def test_run_all_carries_on_without_real_data_and_after_a_failure(monkeypatch, c
     monkeypatch.setattr(sys, "argv", ["run_all.py", "--quick", "--workers", "2"])
     with pytest.raises(SystemExit, match="1"):
         runpy.run_path(Path(__file__).parents[2] / "experiments" / "run_all.py", run_name="__main__")
-    assert len(calls) == 8
+    assert len(calls) == 11
     assert all(line[1].is_file() and line[2:] == ["--quick", "--workers", "2"] for line in calls)
     assert re.search(r"real_data +skipped.*priors +FAILED", capsys.readouterr().out, re.DOTALL)
 
