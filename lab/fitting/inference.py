@@ -141,7 +141,7 @@ def _profiled(plan: Plan, fits: Fits, engine: Engine, with_paths: bool) -> Infer
 def _sampled(plan: Plan, fits: Fits, engine: Engine, with_paths: bool) -> Inferred:
     problem, empty = plan.problem(engine.device), (fits.summary["status"] == "no-data").to_numpy()
     problem.states[torch.tensor(empty, device=engine.device)] = torch.nan  # such a series never starts
-    kept = {}
+    kept: dict[int, Inferred] = {}
     for periods in np.unique(plan.data.periods):
         rows = np.flatnonzero(plan.data.periods == periods)
         sampler = Sampler(plan.take(rows), taken(problem, torch.tensor(rows, device=engine.device)), engine)

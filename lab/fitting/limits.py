@@ -38,10 +38,12 @@ class Inferred:
     )  # `theta` and `last_states`: [series, draws, any]
 
     def take(self, rows: NDArray[np.int64]) -> "Inferred":
+        """That of the series at these positions."""
         return Inferred(*({name: x[rows] for name, x in part.items()} for part in vars(self).values()))
 
     @staticmethod
     def stack(batches: Sequence["Inferred"]) -> "Inferred":
+        """The batches as one."""
         fields = zip(*(vars(batch).values() for batch in batches), strict=True)
         return Inferred(*({n: np.concatenate([x[n] for x in parts]) for n in parts[0]} for parts in fields))
 

@@ -92,6 +92,7 @@ def generators(data: Dataset, seed: int) -> list[np.random.Generator]:
 
 
 def chain_length(draws: int) -> int:
+    """The length at which the chains together have at least so many draws."""
     return -(-draws // CHAINS)
 
 
@@ -124,6 +125,7 @@ class Sampler:
 
     @torch.no_grad()
     def series(self, row: int) -> Sampled:
+        """Draws the states given each draw of the parameters, and measures every quantity."""
         model, chains = self._plan.model, self._chains
         z, mode = chains.z[row].flatten(0, 1), chains.mode[row].flatten(0, 1)
         theta, _ = self._problem.place(torch.full((len(z),), row, device=z.device), z)

@@ -103,6 +103,7 @@ class _Sampler:
         return torch.as_tensor(np.asarray(values), device=self._used.device)
 
     def rows(self, series: Sequence[int]) -> Tensor:
+        """Of `point`, for the chains of these series."""
         return self._tensor(np.array(series)[:, None] * CHAINS + np.arange(CHAINS)).flatten()
 
     def _offers(self, series: Sequence[int], jumps: int) -> _Offers:
@@ -193,6 +194,7 @@ class _Sampler:
             self._plane[one] = _regressed(offered[i], modes[i], self._tensor(weights), self._plane[one])
 
     def run(self, series: Sequence[int], length: int, effort: _Effort) -> Chains:
+        """The draws that are kept, with the tuning frozen."""
         z, modes, trouble, powers = [], [], np.zeros((2, len(series))), np.ones(len(series))
         for done in range(0, length, effort.draws_a_trajectory):
             draws = min(effort.draws_a_trajectory, length - done)

@@ -27,6 +27,8 @@ def products(points: Array) -> Array:
 
 @dataclass(frozen=True)
 class Mixture:
+    """Its parts all have the same degrees of freedom."""
+
     shares: Array  # [parts]
     centres: Array  # [parts, dimensions]
     roots: Array  # [parts, dimensions, dimensions]: Cholesky factors of the scale matrices
@@ -62,6 +64,7 @@ class Mixture:
         )
 
     def draw(self, generator: np.random.Generator, count: int) -> Array:
+        """[count, dimensions]."""
         parts = np.searchsorted(self.shares.cumsum()[:-1], generator.random(count))
         normals = generator.standard_normal((count, self.centres.shape[1]))
         normals *= np.sqrt(self._freedom / generator.chisquare(self._freedom, count))[:, None]

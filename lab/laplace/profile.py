@@ -47,6 +47,7 @@ class Refits(NamedTuple):
     solution: Solution
 
     def take(self, rows: Tensor) -> "Refits":
+        """The refits at these positions."""
         solution = taken_solution(self.solution, rows)
         return Refits(
             self.sides[rows], self.distance[rows], self.rise[rows], taken(self.problem, rows), solution
@@ -54,6 +55,7 @@ class Refits(NamedTuple):
 
 
 def taken_solution(solution: Solution, rows: Tensor) -> Solution:
+    """The solution of these series."""
     arrays: dict[str, Any] = {name: x[rows] for name, x in vars(solution).items() if isinstance(x, Tensor)}
     return replace(solution, point=solution.point.take(rows), **arrays)
 
