@@ -84,8 +84,14 @@ TESTS: dict[str, type[BaseModel]] = {
 }
 OPENING = """# Reference
 
-This page defines the public API: the names, settings and flags here keep working in later releases, and anything else
-in the package may change. `python -m docs.make_reference` writes it from the code.
+This page defines the public API: the names, settings and flags here keep working in later releases.
+So do the names of [parameters](models.md#parameters-and-priors), of
+[measures](studies.md#measures) and of [statistics](management.md#statistics), the
+[stored formats](architecture.md#stored-formats), and the environment variables
+[`LAB_DATA` and `LAB_DATA_URL`](data.md#named-datasets),
+[`LAB_CACHE` and `CXX`](compilation.md), and [`LAB_GPU_WORKERS`](gpu.md#memory-and-sharing-a-card).
+Anything else in the package may change.
+`python -m docs.make_reference` writes this page from the code.
 
 [Commands](#commands) come first, then [Python names](#package-lab) with the settings of an
 [estimator](#labestimator), a [scenario](#labscenario), a [study](#labstudy) and an [evaluation](#labevaluation),

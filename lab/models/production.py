@@ -33,6 +33,7 @@ class Production(ABC):
 
     It has a growth rate `r` and an unfished biomass `K`; add any others to `parameters`. Each method gets them all by
     name in `p`, as tensors. Where `step` or `reference_points` has a closed form, writing it makes fits faster.
+    Without its own `step`, a period takes `substeps` steps of the Runge-Kutta method.
     """
 
     parameters: ClassVar[tuple[Parameter, ...]] = (
