@@ -144,7 +144,7 @@ def test_bad_input_exits_with_2_and_names_the_cause(run, files, flags, cause):
 
 
 def test_an_unwritable_folder_is_refused_before_the_fit(run, files, monkeypatch):
-    monkeypatch.setattr("lab.fitting.api.make_plan", lambda *_: pytest.fail("the fit began"))
+    monkeypatch.setattr("lab.fitting.api.checked_plan", lambda *_: pytest.fail("the fit began"))
     code, _, err = run(files / "one.csv", "--out", files / "three.csv" / "report")
     assert code == 2
     assert "three.csv is not a folder" in err

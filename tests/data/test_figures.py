@@ -39,7 +39,7 @@ def test_curves_are_the_densities(frame):
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("name", ["catch_by_gear", "first_differences", "autocorrelations"])
 def test_awkward_gears(name):
-    table = pd.DataFrame({"year": range(8), "$\\x$": 5.0, "catch:none": np.nan, "once": [0] * 7 + [1]})
+    table = pd.DataFrame({"year": range(8), "catch:$\\x$": 5.0, "catch:none": np.nan, "once": [0] * 7 + [1]})
     figure = getattr(data_figures, name)(read(table))
     assert len(figure.axes) == 3
     assert embed(figure).startswith("data:image/png")
