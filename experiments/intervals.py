@@ -28,6 +28,7 @@ PRIORS = {
 YEARS, DRAWS = 20, 1000
 FIRST_LOG_F, FIRST_CATCH = (-12.0, 3.0), (30.0, 100.0)
 WIDEST_SPAN = 1000.0  # of the largest over the smallest value, in a series' catch or its index
+AGAIN = "Posterior, with the default draws where those were too few"
 CANDIDATES = 50  # for each series that is kept
 
 
@@ -59,27 +60,28 @@ def from_the_priors(count: int, seed: int) -> tuple[lab.Dataset, pd.DataFrame]:
     return data, truth.iloc[kept].reset_index(drop=True)
 
 
-def calibration(count: int, seed: int, device: str) -> pd.DataFrame:
-    """A row for each series, quantity and kind of inference. A fit that failed holds no truth."""
-    data, truth = from_the_priors(count, seed)
-    settings = {"preset": "standard", "priors": PRIORS, "inference": "posterior", "draws": DRAWS}
-    posterior, frames = lab.fit(data, paths=False, device=device, progress=True, **settings), []
-    for kind, fits in (("Posterior", posterior), ("Wald, at the mode", posterior.wald)):
-        intervals = {level: fits.interval(level) for level in (0.95, 0.5)}
-        for name, label in NAMES.items():
-            true, sound = truth[name].to_numpy(), fits.converged.to_numpy()
-            rows = {
-                "Inference": kind,
-                "Quantity": label,
-                "status": fits.summary["status"].to_numpy(),
-                "error": np.where(sound, fits.estimates[name] / true - 1, np.nan),
-            }
-            for level, (lower, upper) in intervals.items():
-                rows[f"{level:.0%} holds it"] = (
-                    sound & ((lower[name] <= true) & (true <= upper[name])).to_numpy()
-                )
-            frames.append(pd.DataFrame(rows))
+def scored(kind: str, fits: lab.Fits, truth: pd.DataFrame) -> pd.DataFrame:
+    """A row for each series and quantity. A fit that failed holds no truth."""
+    intervals, sound, frames = {level: fits.interval(level) for level in (0.95, 0.5)}, fits.converged, []
+    for name, label in NAMES.items():
+        true = truth[name].to_numpy()[fits.summary.index.astype(int)]
+        rows = {"status": fits.summary["status"], "error": (fits.estimates[name] / true - 1).where(sound)}
+        for level, (lower, upper) in intervals.items():
+            rows[f"{level:.0%} holds it"] = sound & (lower[name] <= true) & (true <= upper[name])
+        frames.append(pd.DataFrame({"Inference": kind, "Quantity": label} | rows))
     return pd.concat(frames, ignore_index=True)
+
+
+def calibration(count: int, seed: int, device: str) -> pd.DataFrame:
+    """Scores the posterior; the same once those with too few draws are run again, as their advice says; and Wald."""
+    data, truth = from_the_priors(count, seed)
+    estimator = lab.Estimator(preset="standard", priors=PRIORS, inference="posterior")
+    fits = lab.fit(data, estimator, draws=DRAWS, paths=False, device=device, progress=True)
+    first = scored("Posterior", fits, truth)
+    frames = [first, first[first["status"] != "few-draws"].assign(Inference=AGAIN)]
+    if len(few := np.flatnonzero(fits.summary["status"] == "few-draws")):
+        frames.append(scored(AGAIN, lab.fit(data.take(few), estimator, paths=False, device=device), truth))
+    return pd.concat([*frames, scored("Wald, at the mode", fits.wald, truth)], ignore_index=True)
 
 
 def profile_cost(count: int, seed: int) -> pd.DataFrame:
