@@ -24,9 +24,6 @@ def laplace_check(
     random = generator(seed)
     if reason := obstacle(fits, "minimum"):
         return LaplaceCheck(skipped=reason)
-    # With an SD at zero the states lie on a curved sheet, which normal draws miss.
-    if zero := fits.wald.summary["zero_sd"].iloc[0]:
-        return LaplaceCheck(skipped=f"Importance sampling cannot check a fit with an SD at 0 ({zero}).")
     posterior, logs = Posterior(fits, device), []
     lowest, size = posterior.joint(posterior.mode), max(1, _VALUES_AT_ONCE // posterior.mode.numel())
     for done in range(0, draws, size):
