@@ -42,6 +42,11 @@ def dynamics_of(
     return Exchange(substeps, correlated="rho" in named)
 
 
+def has_ages(model: str) -> bool:
+    """Such a model is only simulated, and has a stepper of its own in place of dynamics."""
+    return model == "age"
+
+
 def has_immigrants(model: str) -> bool:
     return model == "exchange"
 

@@ -8,13 +8,14 @@ from numpy.typing import NDArray
 from pydantic import Field, ValidationError, model_validator
 
 from lab.errors import InputError, suggestion
-from lab.models.families import dynamics_of, has_immigrants, owner_of
+from lab.models.families import dynamics_of, has_ages, has_immigrants, owner_of
 from lab.models.growth import growth
 from lab.models.populations import Dynamics
 from lab.models.production_setting import ProductionSetting, checked_setting
 from lab.models.series import periods_a_year
 from lab.simulation import parameters as true_values
 from lab.simulation.ages.settings import MAX_CLASSES, Ages, LifeHistory
+from lab.simulation.changes import nested, with_shape, without_unset
 from lab.simulation.settings import (
     Catch,
     Chance,
@@ -110,7 +111,7 @@ class Scenario(Table):
 
     def __init__(self, /, **settings: Any) -> None:
         try:
-            super().__init__(**_with_shape(as_json(settings)))
+            super().__init__(**with_shape(as_json(settings)))
         except ValidationError as error:
             raise complaint(error, Scenario) from None
 
@@ -136,7 +137,7 @@ class Scenario(Table):
     @property
     def age_classes(self) -> int:
         """0 unless the stock has ages."""
-        return round(self.ages.max_age / self.dt) + 1 if self.model == "age" else 0
+        return round(self.ages.max_age / self.dt) + 1 if has_ages(self.model) else 0
 
     @property
     def lagged(self) -> bool:
@@ -156,7 +157,7 @@ class Scenario(Table):
         """
         old, new = (
             self.model_dump() | {"production": self.production},
-            _with_shape(_nested(as_json(settings))),
+            with_shape(nested(as_json(settings))),
         )
         if isinstance(fishing := new.get("fishing"), dict):
             if any(fishing.get(level) is not None for level in ("peak", "final")):
@@ -165,20 +166,24 @@ class Scenario(Table):
                 for gear in fishing["history"]:
                     if gear not in self.gears:
                         raise InputError(f"There is no gear '{gear}'. {suggestion(gear, self.gears)}")
-                fishing["history"] = _set(old["fishing"]["history"] | fishing["history"])
+                fishing["history"] = without_unset(old["fishing"]["history"] | fishing["history"])
         if any(key.startswith("ages.selectivity.") for key in settings):
-            new["ages"]["selectivity"] = _set(old["ages"]["selectivity"] | new["ages"]["selectivity"])
+            new["ages"]["selectivity"] = without_unset(
+                old["ages"]["selectivity"] | new["ages"]["selectivity"]
+            )
         if isinstance(new.get("parameters", {}), dict):
             old["parameters"] = self._inherited(new)
             old["draws"] = self._inherited_draws(new.get("parameters", {}), old["parameters"])
         for key, value in new.items():
             merge = isinstance(value, dict) and isinstance(old.get(key), dict)
-            old[key] = _set(old[key] | value) if merge else value
-        return Scenario(**_set(old))
+            old[key] = without_unset(old[key] | value) if merge else value
+        return Scenario(**without_unset(old))
 
     def _inherited(self, new: Mapping[str, Any]) -> dict[str, Any]:
         """The parameters that outlive a change: not those it replaces, or whose model or index it drops."""
-        kept = true_values.overridden(self.parameters, _set(new.get("parameters", {})), self.dynamics)
+        kept = true_values.overridden(
+            self.parameters, without_unset(new.get("parameters", {})), self.dynamics
+        )
         model, production = new.get("model", self.model), new.get("production", self.production)
         index = new.get("index")
         names = index.get("names", self.index.names) if isinstance(index, dict) else self.index.names
@@ -191,13 +196,13 @@ class Scenario(Table):
         if is_reference(
             production
         ):  # it is not run to learn its parameters, so those of the built-in ones go
-            return {name: x for name, x in kept.items() if not owner_of(name) and name != "shape"} | _set(
-                new.get("parameters", {})
-            )
+            return {
+                name: x for name, x in kept.items() if not owner_of(name) and name != "shape"
+            } | without_unset(new.get("parameters", {}))
         if model not in get_args(Scenario.model_fields["model"].annotation):
             return kept  # to be refused with the rest of the settings
         dynamics: true_values.Stock = LifeHistory()
-        if model != "age":
+        if not has_ages(model):
             dynamics = dynamics_of(model, checked_setting(production), named=["rho"])
             if not dynamics.closed and isinstance(before := self.dynamics(), Dynamics):
                 kept = growth(before, self.parameters) | kept
@@ -212,7 +217,7 @@ class Scenario(Table):
             drawn = {name: x for name, x in drawn.items() if name not in ("msy", "fmsy")} | {
                 name: x for name, x in growth(before, drawn).items() if name in ("r", "K")
             }  # the exchange model takes MSY and Fmsy as r and K, and so their draws too
-        left = true_values.overridden(drawn, _set(new), self.dynamics)
+        left = true_values.overridden(drawn, without_unset(new), self.dynamics)
         names = [
             name
             for name in (*kept, *true_values.FISHING_ENDS)
@@ -314,43 +319,3 @@ class Scenario(Table):
                 if abs(self.calendar - year).min() > self.dt / 20 and not cut:
                     first, last = self.calendar[[0, -1]]
                     raise InputError(f"'missing.{name}': {year:g} is not a period of {first:g} to {last:g}.")
-
-
-def _set(table: Mapping[str, Any]) -> dict[str, Any]:
-    return {key: value for key, value in table.items() if value is not None}
-
-
-def _with_shape(settings: dict[str, Any]) -> dict[str, Any]:
-    """`shape`, as an estimator takes it, stands for a built-in production function or for the parameter."""
-    if (shape := settings.pop("shape", None)) is None:
-        return settings
-    if isinstance(shape, str):
-        return settings | {"production": shape}
-    if (
-        isinstance(shape, bool)
-        or not isinstance(shape, int | float)
-        or not isinstance(settings.get("parameters", {}), dict)
-    ):
-        raise InputError(f"'shape' is schaefer, fox or a number, not {shape!r}.")
-    return settings | {
-        "production": "pella-tomlinson",
-        "parameters": settings.get("parameters", {}) | {"shape": shape},
-    }
-
-
-def _nested(settings: Any) -> dict[str, Any]:
-    """Dotted keys as tables. What follows the last table's name is one key, since a gear's may hold a dot."""
-    if not isinstance(settings, dict) or not all(isinstance(key, str) for key in settings):
-        raise InputError(f"Settings are a table of names and values, not {settings!r}.")
-    result: dict[str, Any] = {}
-    for key, value in sorted(settings.items(), key=lambda item: item[0].count(".")):
-        *tables, last = key.split(".", 2 if key.startswith(("fishing.history.", "ages.selectivity.")) else 1)
-        place = result
-        for table in tables:
-            if not isinstance(place := place.setdefault(table, {}), dict):
-                raise InputError(f"'{table}' must be a table, since '{key}' is given.")
-        place[last] = value
-    for name, value in _set(given).items() if isinstance(given := result.get("parameters"), dict) else ():
-        if isinstance(value, bool) or not isinstance(value, int | float):
-            raise InputError(f"'parameters.{name}' must be a number, not {value!r}.")
-    return result

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from lab.fitting import Fits
+from lab.fitting.advice import SE_LIMITS
 from lab.fitting.prior_shares import MOSTLY
 from lab.models.observed import effort_seen, repeats_an_index
 from lab.models.priors import status_prior
@@ -12,7 +13,6 @@ from lab.report.assessment.columns import places, table_of
 from lab.report.assessment.wording import label, listing
 from lab.report.tables import Table
 
-_VAGUE = np.log(50) / 3.92  # an SE of the log that makes a 95% interval span a factor 50
 _ADVICE = ["msy", "b_bmsy", "f_fmsy"]
 
 
@@ -53,7 +53,7 @@ def cautions(fits: Fits) -> list[str]:
     skewed = (share < BMSY_OVER_K[0]) | (share > BMSY_OVER_K[1])
     parts = zip(
         of_data(fits),
-        _named(fits.se_log[_ADVICE] > _VAGUE, "is hardly known", "are hardly known"),
+        _named(fits.se_log[_ADVICE] > SE_LIMITS[1], "is hardly known", "are hardly known"),
         from_priors(fits),
         [f"Bmsy is {x:.2f} K." if odd else "" for x, odd in zip(share, skewed, strict=True)],
         strict=True,
