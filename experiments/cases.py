@@ -15,9 +15,9 @@ Scores = Mapping[str, tuple[str, str]]  # a heading, and its measure and paramet
 
 HEADLINE = 1000  # replicates of the cases that the findings rest on
 BATCH = 2000  # a batch waits for its slowest fit, so few large ones take less time than many small ones
-PRIOR = {"priors": {"r": (0.486, 0.8)}}  # the paper's
-CATCH_ONLY = {"use_index": False}
-NO_WEAK_PRIORS = {"weak_priors": False}
+PRIOR: dict[str, Any] = {"priors": {"r": (0.486, 0.8)}}  # the paper's
+CATCH_ONLY: dict[str, Any] = {"use_index": False}
+NO_WEAK_PRIORS: dict[str, Any] = {"weak_priors": False}
 NAMES = {"msy": "MSY", "fmsy": "Fmsy", "b_bmsy": "B/Bmsy", "f_fmsy": "F/Fmsy"}
 MEASURES = {
     "median_relative_error": "median error",

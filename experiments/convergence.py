@@ -123,7 +123,7 @@ with lab.Experiment(__file__, seed=4) as experiment:
         case
         for stock, data in [(PAPER, MAIN), (PAPER, "no index, r prior"), (REFERENCE, MAIN)]
         for name, start in STARTS.items()
-        for case in in_each_form(stock, {"Data": data, "Start": name}, 100, DATA[data] | start)
+        for case in in_each_form(stock, {"Data": data, "Start": name}, 60, DATA[data] | start)
     ]
     starts = Runs(experiment, "starts", cases, parameters=["msy"])
     tries = starts.fits()

@@ -94,9 +94,9 @@ with lab.Experiment(__file__, seed=6) as experiment:
         {**REFERENCE.model, **kind.model, **NO_WEAK_PRIORS},
     )
     cases = [
-        Case(kind, {"Data": name}, HEADLINE if name in MAIN else 100, data) for name, data in DATA.items()
+        Case(kind, {"Data": name}, HEADLINE if name in MAIN else 50, data) for name, data in DATA.items()
     ]
-    cases += [Case(opened, {"Data": name}, 200, DATA[name]) for name in MAIN]
+    cases += [Case(opened, {"Data": name}, 50, DATA[name]) for name in MAIN]
     # With no index, or with the standard model's structure, it is one more model to compile.
     runs = Runs(
         experiment, "data", experiment.size(cases, quick=cases[4:5]), parameters=list(NAMES), batch=500
@@ -112,7 +112,7 @@ with lab.Experiment(__file__, seed=6) as experiment:
     rows = runs.scored(scores({name: name for name in ("r", "K", "q", "T21")}, SIZE))
     experiment.figure("data", score_figure(rows, ["Data"], title))
 
-    rich, count = "Index and 100 otoliths every year", experiment.size(200, quick=2)
+    rich, count = "Index and 100 otoliths every year", experiment.size(50, quick=2)
     data = experiment.size(AS_PAPER, quick={}) | {rich: otoliths(61)}
     result = experiment.study("range", scenario=ANY_STOCK, factors={"Data": data}, replicates=count, **shared)
     experiment.table(
@@ -128,7 +128,7 @@ with lab.Experiment(__file__, seed=6) as experiment:
             f"range-{name}", truth_plot(result, name, where={"Data": rich}, limits=limits), title=title
         )
 
-    few = experiment.size(40, quick=1)
+    few = experiment.size(20, quick=1)
     grid: dict[str, Any] = {"parameters.q": [0.48, 0.54, 0.7, 0.9], "parameters.T21": [0.0001, 0.0005, 0.002]}
     grid = experiment.size(grid, quick={name: levels[:2] for name, levels in grid.items()})
     grid["Data"] = {"otoliths": DATA[EVERY_YEAR]}
@@ -151,7 +151,7 @@ with lab.Experiment(__file__, seed=6) as experiment:
     # The local share drifts so slowly that a short series overstates its pull to equilibrium, and so q and T21.
     # That bias must fade in long series, where a fault in the fitter would persist.
     lengths = {
-        str(n): {"years": n} | tagging(0.5) | otoliths(n) for n in experiment.size([61, 240, 960], quick=[61])
+        str(n): {"years": n} | tagging(0.5) | otoliths(n) for n in experiment.size([61, 240], quick=[61])
     }
     result = experiment.study("length", scenario=STOCK, factors={"Years": lengths}, replicates=few, **shared)
     title = "Bias by length of series, with 100 otoliths every year"
@@ -166,7 +166,7 @@ with lab.Experiment(__file__, seed=6) as experiment:
         Case(
             stock,
             {"Movement a year": name},
-            HEADLINE if out < 0.2 else 300,
+            HEADLINE if back in (0, 0.002) else 300,
             {"parameters.T12": out, "parameters.T21": back} | PRIOR,
         )
         for stock in stocks

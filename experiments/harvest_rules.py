@@ -174,7 +174,7 @@ with lab.Experiment(__file__, seed=12) as experiment:
     )
 
     # Two of the same rules, with the truth plus noise in place of the assessment.
-    frames, noises = [], []
+    frames, noises = list[pd.DataFrame](), []
     for name, scenario in stocks.items():
         shortcuts = {}
         for rule in (ICES, CAUTIOUS):

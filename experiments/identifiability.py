@@ -32,7 +32,9 @@ from lab.study import rank_correlation
 NAMES = {"msy": "MSY", "b_bmsy": "B/Bmsy", "f_fmsy": "F/Fmsy"}
 SCORES = scores(NAMES, CLOSE) | scores({"msy": "MSY"}, BIAS, COVERAGE) | scores({"f_fmsy": "F/Fmsy"}, BIAS)
 AXES = {"fishing.peak": "Highest F/Fmsy", "years": "Years of data"}
-DEPTHS = {"As fitted": {}} | {f"F peaks at {peak} Fmsy": {"fishing.peak": peak} for peak in (0.15, 1, 2)}
+DEPTHS: dict[str, dict[str, Any]] = {"As fitted": {}} | {
+    f"F peaks at {peak} Fmsy": {"fishing.peak": peak} for peak in (0.15, 1, 2)
+}
 # The estimator is told the index's SD. Left free, a small one often runs to 0, and a good index looks bad.
 INDEX = {
     f"SD {sd}": {"parameters.sigma_index": sd, "estimator.fixed.sigma_index": sd} for sd in (0.1, 0.33, 0.8)

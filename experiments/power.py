@@ -1,5 +1,6 @@
 """Can an assessment detect overfishing or a decline? And does a test tell a good index from a useless one?"""
 
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -43,7 +44,8 @@ EXPONENTS: dict[str, dict[str, Any]] = {
     "Flat": {"fixed": {"beta": 0}},
     "Free": {"index_exponent": True},
 }
-TESTED = {PAPER: 200, REFERENCE: 60}  # series; the calibrated test takes some 40 fits for each
+TESTED = {PAPER: 200, REFERENCE: 60}  # series
+CALIBRATED = 40  # of the paper's stock; that test takes hundreds of times as long as a fit
 MADE_UP = 19  # indices, the fewest that allow a test at 5%
 DATA, TRUE_F = "Data", "True F/Fmsy in the last year"
 BARS = "One-sided test at 5% (grey line). Bars: 2 Monte Carlo SEs."
@@ -153,17 +155,18 @@ with lab.Experiment(__file__, seed=8) as experiment:
             count=count,
             made_up=made_up,
         ).assign(Stock=stock.name, Index=index)
-        for stock, count in tested.items()
+        for stock, count in [(PAPER, experiment.size(CALIBRATED, quick=2))]
         for index, changes in indices.items()
     )
-    series = ranks.merge(series, on=keys)
+    series = pd.DataFrame(product([x.name for x in tested], indices), columns=keys[:2]).merge(series)
+    series = series.merge(ranks, on=keys, how="left")
     margins = {
         "The paper's test": (series["With"] - series["Without"]).abs() - chi2.ppf(0.95, 1),
         "Same data, chi-square": 2 * (series["Flat"] - series["Free"]) - chi2.ppf(0.95, 1),
         "Same data, calibrated": 0.05 - series["p_value"],
     }
     rows = shares(series, keys[:2], {name: (x >= 0).where(x.notna()) for name, x in margins.items()})
-    rows = rows.rename(columns={"measure": "Test"})
+    rows = rows.rename(columns={"measure": "Test"}).query("n > 0")
     experiment.table(
         "index-test",
         cross_table(rows.assign(measure="% called informative"), [*keys[:2], "Test"], "measure"),

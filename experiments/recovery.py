@@ -14,6 +14,7 @@ from cases import (
     REFERENCE,
     Case,
     Runs,
+    Settings,
     Stock,
     score_figure,
     scores,
@@ -37,7 +38,7 @@ NOISE = {
     for catch in (0.47, 0.25, 0.1)
 }
 PRIOR = {"priors": {"r": (0.4, 0.8)}}  # the paper's width, about the true r of both stocks
-ESTIMATORS = {
+ESTIMATORS: dict[str, Settings] = {
     "Index, prior on r": PRIOR,
     "Index, no prior": NO_WEAK_PRIORS,
     "Catch only, prior on r": PRIOR | CATCH_ONLY,
