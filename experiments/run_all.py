@@ -1,6 +1,7 @@
 """Make all the experiments' results again. Stop it at any time: the same command carries on.
 
 It takes each script's options (--quick, --device, --workers, --scheduler, --out) and passes them on.
+After a full run into results/, findings.py writes docs/findings.md from the new tables.
 """
 
 import subprocess
@@ -40,7 +41,7 @@ def has_real_data() -> bool:
 
 
 def main() -> int:
-    options(__doc__).parse_args()
+    given = options(__doc__).parse_args()
     outcomes, worst, real = {}, 0, has_real_data()
     for name in NAMES:
         if name in OF_REAL_DATA and not real:
@@ -50,6 +51,8 @@ def main() -> int:
         status = subprocess.call([sys.executable, Path(__file__).with_name(f"{name}.py"), *sys.argv[1:]])
         outcomes[name] = f"FAILED with status {status}" if status else f"{time.monotonic() - started:.0f} s"
         worst = worst or status
+    if not (worst or given.quick or given.out):
+        worst = subprocess.call([sys.executable, Path(__file__).with_name("findings.py")])
     print("", *(f"{name:18} {outcome}" for name, outcome in outcomes.items()), sep="\n")
     return worst if worst >= 0 else 1
 

@@ -1,0 +1,51 @@
+"""The findings say what results/ holds, and the reference set is the one that they describe."""
+
+import runpy
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from lab.simulation import load_scenario
+
+ROOT = Path(__file__).parents[1]
+render = runpy.run_path(str(ROOT / "experiments/findings.py"))["render"]
+MEMBERS = ("mhi-region2", "mhi-region4", "mhi-catch-only")
+
+
+def test_the_page_is_what_the_results_give():
+    """If it is not, run `python experiments/findings.py`."""
+    assert (ROOT / "docs/findings.md").read_text(encoding="utf-8") == render()
+
+
+def test_a_result_that_contradicts_a_sentence_is_refused(tmp_path):
+    folder = shutil.copytree(ROOT / "results", tmp_path / "results", ignore=shutil.ignore_patterns("*.p*"))
+    rules = pd.read_csv(path := folder / "harvest_rules/rules.csv")
+    rules.loc[rules["measure"] == "Risk", "value"] = 0
+    rules.to_csv(path, index=False)
+    with pytest.raises(ValueError, match="no longer bear out"):
+        render(folder)
+
+
+@pytest.mark.parametrize("name", MEMBERS)
+def test_a_members_draws_are_from_the_posterior_in_the_results(name):
+    table = pd.read_csv(ROOT / "results/conditioning/posteriors.csv").query("Scenario == @name")
+    table, draws = table.set_index("parameter"), load_scenario(name).draws
+    for parameter in ("msy", "fmsy", "depletion", "sigma_biomass", "sigma_catch"):
+        lower, median, upper = (
+            np.mean(np.array(draws[parameter]) < x)
+            for x in table.loc[parameter, ["lower", "estimate", "upper"]]
+        )
+        assert (lower, upper) == pytest.approx((0.025, 0.975), abs=0.045), parameter  # 4 SEs of 200 draws
+        assert median == pytest.approx(0.5, abs=0.14), parameter
+
+
+def test_the_mixture_holds_every_members_draws():
+    pooled = np.concatenate([load_scenario(name).draws["msy"] for name in MEMBERS])
+    np.testing.assert_allclose(load_scenario("mhi-reference").draws["msy"], pooled, rtol=0.005)
+
+
+def test_the_results_stay_small():
+    assert sum(path.stat().st_size for path in (ROOT / "results").rglob("*") if path.is_file()) < 20e6
