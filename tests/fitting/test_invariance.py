@@ -42,6 +42,7 @@ def test_compiled_fits_do_not_depend_on_batch_or_workers(compiler, series, prior
     pd.testing.assert_frame_equal(one.estimates, two.estimates, rtol=1e-9)
 
 
+@pytest.mark.slow
 def test_eager_workers_are_processes_with_the_same_result(series, prior):
     data = replace(series.take(np.arange(128) % 4), series=tuple(range(128)))
     fixed = {"r": 0.5, "msy": 1300, "sigma_process": 0.15, "sigma_catch": 0.3}

@@ -51,6 +51,7 @@ def unbroken(study, tmp_path_factory):
     return (study.run(tmp_path_factory.mktemp("unbroken")).folder / "summary.csv").read_bytes()
 
 
+@pytest.mark.slow
 def test_a_script_with_no_main_guard_is_killed_and_carried_on(study, unbroken, start, tmp_path):
     (tmp_path / "script.py").write_text(SCRIPT)
     parent, out = start("script.py", json.dumps(study.stored())), tmp_path / "out"
@@ -68,6 +69,7 @@ def test_a_script_with_no_main_guard_is_killed_and_carried_on(study, unbroken, s
     wait_for(lambda: all(map(gone, workers)))
 
 
+@pytest.mark.slow
 def test_a_killed_local_worker_is_replaced(study, unbroken, tmp_path, monkeypatch):
     write, killed = Store.write_part, []
 
@@ -94,6 +96,7 @@ def test_ctrl_c_says_how_to_carry_on(start, tmp_path):
     assert "the same command carries on" in errors and "Traceback" not in errors and "%|" not in errors
 
 
+@pytest.mark.slow
 def test_a_cluster_that_loses_a_worker_gives_the_local_summary(
     study, unbroken, cluster, start_worker, tmp_path, monkeypatch
 ):
