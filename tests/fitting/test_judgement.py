@@ -45,8 +45,10 @@ def test_an_sd_at_zero_leaves_the_other_estimates_their_ses(cases):
     np.testing.assert_allclose(se_log.drop("sigma_catch"), held.se_log.iloc[0].drop("sigma_catch"), rtol=0.01)
 
 
-def test_importance_sampling_does_not_condemn_a_fit_with_an_sd_at_zero():
-    assert "sigma_catch" in laplace_check(lab.fit(CASES / "exact_catch.csv", priors=PRIOR)).skipped
+def test_importance_sampling_shows_that_it_misses_the_states_of_a_fit_with_an_sd_at_zero():
+    found = laplace_check(lab.fit(CASES / "exact_catch.csv", priors=PRIOR))
+    assert found.difference > 3
+    assert found.ess < 50
 
 
 def test_the_advice_on_a_depleted_stock_names_the_start_at_k(cases):
