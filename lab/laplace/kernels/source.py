@@ -1,6 +1,6 @@
 """Prints a program as one kernel, which takes a few series at a time through all its passes.
 
-A series works in its own part of the scratch: its constants, the values that a pass keeps, then its cells by period.
+A series works in its own part of the scratch: its constants, the values that are kept, then its cells by period.
 """
 
 from dataclasses import dataclass
@@ -9,13 +9,14 @@ from pathlib import Path
 from lab.laplace.kernels.dialects import Dialect
 from lab.laplace.kernels.graph import Node, ordered
 from lab.laplace.kernels.operations import Op
-from lab.laplace.kernels.program import Pass, Program
+from lab.laplace.kernels.program import Output, Pass, Program
+from lab.laplace.kernels.schedule import Loop, Stage, schedule
 
 _NOT_FINITE = {"inf": "INF", "-inf": "-INF", "nan": "NOT_A_NUMBER"}
-_FORWARD = "for (int64 t = 0; t < periods; t++)"
-_BACKWARD = "for (int64 t = periods - 1; t >= 0; t--)"
 _PART = 800  # operations in one function: a compiler's time grows faster than a function's length
-_PART_PARAMETERS = "const vec *__restrict constants, vec *__restrict row, vec *__restrict kept"
+_PASSING_ROWS = {-1: "before", 0: "now", 1: "after"}  # by lag
+_PART_ARGUMENTS = ("constants", "row", "kept", *_PASSING_ROWS.values())
+_PART_PARAMETERS = ", ".join(f"vec *__restrict {name}" for name in _PART_ARGUMENTS)
 
 
 @dataclass(frozen=True)
@@ -35,14 +36,23 @@ class Layout:
 
 
 class _Printer:
+    """`kept` begins with the rows of passing cells, and one more of zeros that stands for those past either end."""
+
     def __init__(self, program: Program, dialect: Dialect) -> None:
-        self.program, self.dialect = program, dialect
-        self.row = program.size * dialect.stride  # from a period's cells to the next one's
-        self.kept = 0
+        self.program, self.dialect, self.plan = program, dialect, schedule(program)
+        self.row = len(self.plan.lasting) * dialect.stride  # from a period's cells to the next one's
+        self.kept = (self.plan.depth + 1) * len(self.plan.passing)
         self.functions: list[str] = []
+        self.opening: list[str] = []  # the lines before the loops
+        self.closing: list[str] = []
 
     def at(self, array: str, index: int) -> str:
         return f"{array}[{index * self.dialect.stride}]"
+
+    def cell(self, number: int, lag: int = 0) -> str:
+        if number in self.plan.passing:
+            return self.at(_PASSING_ROWS[lag], self.plan.passing[number])
+        return self.at("row", self.plan.lasting[number] + lag * len(self.plan.lasting))
 
     def define(self, name: str, parameters: str, body: list[str]) -> None:
         self.functions.append("\n".join([f"{self.dialect.function} {name}({parameters}) {{", *body, "}"]))
@@ -54,12 +64,12 @@ class _Printer:
             case Op.PARAMETER:
                 return self.at("constants", y.detail)
             case Op.CELL:
-                return self.at("row", y.detail[0] + y.detail[1] * self.program.size)
+                return self.cell(*y.detail)
             case Op.SCALE:
                 return f"{y.detail!r} * {names[y.args[0]]}"
         return self.dialect.forms[y.op].format(*(names[arg] for arg in y.args))
 
-    def define_pass(self, name: str, step: Pass) -> None:
+    def compute(self, step: Pass) -> list[str]:
         """Part 0 computes what is the same in all periods. Values go from a part to a later one through `kept`."""
         nodes = ordered(step.writes.values())
         timed = [y for y in nodes if y.args and y.timed]
@@ -70,11 +80,11 @@ class _Printer:
         names = {y: self.expression(y, {}) for y in nodes if not y.args}
         homes: dict[Node, list[str]] = {}
         for cell, y in step.writes.items():
-            homes.setdefault(y, []).append(self.at("row", cell))
+            homes.setdefault(y, []).append(self.cell(cell))
 
         slots: dict[Node, int] = {}
         spare: list[int] = []
-        count = 0
+        calls = []
         for i, part in enumerate(parts):
             body = []
             for j, y in enumerate(part):
@@ -83,56 +93,69 @@ class _Printer:
                 if y.timed:
                     body += [f"{home} = v{j};" for home in homes.pop(y, ())]
                 if last_use.get(y, i) > i:
-                    slots[y], count = (spare.pop(), count) if spare else (count, count + 1)
+                    slots[y] = spare.pop() if spare else self.reserve()
                     body.append(f"{self.at('kept', slots[y])} = v{j};")
             if i == len(parts) - 1:
                 body += [f"{home} = {names[y]};" for y in homes for home in homes[y]]
             names |= {y: self.at("kept", slot) for y, slot in slots.items()}
             spare += [slots.pop(y) for y in list(slots) if y.timed and last_use[y] == i]
-            self.define(f"{name}_{i}", _PART_PARAMETERS, body)
-        self.kept = max(self.kept, count)
+            name = f"part{len(self.functions)}"
+            self.define(name, _PART_PARAMETERS, body)
+            calls.append(f"{name}({', '.join(_PART_ARGUMENTS)});")
+        self.opening.append(calls[0])
+        return calls[1:]
 
-        calls = [f"{name}_{i}(constants, cells + t * {self.row}, kept);" for i in range(1, len(parts))]
-        loop = _BACKWARD if step.order == "backward" else _FORWARD
-        body = [f"{name}_0(constants, cells, kept);", f"{loop} {{", *calls, "}"]
-        self.define(name, "int64 periods, const vec *constants, vec *cells, vec *kept", body)
+    def reserve(self) -> int:
+        self.kept += 1
+        return self.kept - 1
 
-    def loads(self) -> list[str]:
-        """An input's first and last periods are repeated in the spare rows. A lane past the batch repeats a series."""
-        count = self.program.constant_count
-        lines = [
-            "int64 rows[LANES], picked[LANES];",
-            "for (int lane = 0; lane < LANES; lane++) rows[lane] = first + lane < batch ? first + lane : first;",
-            f"load(constants, in0, rows, {count}, {count});",
-        ]
+    def load(self) -> list[str]:
+        """An input's first and last periods are repeated in the spare rows."""
+        lines = ["for (int64 u = t - (t == 0); u <= t + (t == periods - 1); u++) {"]
         for i, place in enumerate(self.program.inputs, 1):
-            width = len(place)
-            lines += [
+            self.opening += [
+                f"int64 picked{i}[LANES];",
                 "for (int lane = 0; lane < LANES; lane++)",
-                f"picked[lane] = picks{i} ? picks{i}[rows[lane]] : rows[lane];",
-                "for (int64 t = -1; t <= periods; t++)",
-                f"load(cells + t * {self.row} + {place.start} * STRIDE,",
-                f"in{i} + (t + (t < 0) - (t == periods)) * {width}, picked, periods * {width}, {width});",
+                f"picked{i}[lane] = picks{i} ? picks{i}[rows[lane]] : rows[lane];",
             ]
-        return lines
+            if width := len(place):
+                lines += [
+                    f"load(cells + u * {self.row} + {self.plan.lasting[place.start]} * STRIDE,",
+                    f"in{i} + t * {width}, picked{i}, periods * {width}, {width});",
+                ]
+        return [*lines, "}"]
 
-    def saves(self) -> list[str]:
-        lines, value = [], f"cells[t * {self.row} + cell[j] * STRIDE]"
-        for i, output in enumerate(self.program.outputs):
-            width = len(output.cells)
-            lines.append(f"{{ static const int cell[] = {{{', '.join(map(str, output.cells))}}};")
-            if output.summed:
-                lines += [
-                    f"for (int j = 0; j < {width}; j++) {{ vec sum = splat(0);",
-                    f"{_FORWARD} sum += {value};",
-                    f"save(out{i} + j, sum, rows, {width}); }} }}",
-                ]
-            else:
-                lines += [
-                    f"{_FORWARD} for (int j = 0; j < {width}; j++)",
-                    f"save(out{i} + t * {width} + j, {value}, rows, periods * {width}); }}",
-                ]
-        return lines
+    def save(self, output: Output) -> list[str]:
+        out = f"out{next(i for i, x in enumerate(self.program.outputs) if x is output)}"
+        values, width = list(map(self.cell, output.cells)), len(output.cells)
+        if not output.summed:
+            return [
+                f"save({out} + t * {width} + {j}, {x}, rows, periods * {width});" for j, x in enumerate(values)
+            ]
+        sums = [self.at("kept", self.reserve()) for _ in values]
+        self.opening += [f"{x} = splat(0);" for x in sums]
+        self.closing += [f"save({out} + {j}, {x}, rows, {width});" for j, x in enumerate(sums)]
+        return [f"{total} += {x};" for total, x in zip(sums, values, strict=True)]
+
+    def stage(self, stage: Stage, backward: bool) -> list[str]:
+        depth, width = self.plan.depth, len(self.plan.passing) * self.dialect.stride
+        turn = f"(turn - {stage.delay})"
+        lines = [f"t = {f'periods - 1 - {turn}' if backward else turn};", "if (t >= 0 && t < periods) {"]
+        lines.append(f"row = cells + t * {self.row};")
+        for lag, name in _PASSING_ROWS.items():
+            inside = f"t + {lag} >= 0 && t + {lag} < periods"
+            lines.append(f"{name} = kept + ({inside} ? (unsigned)(t + {lag}) % {depth} : {depth}) * {width};")
+        match stage.work:
+            case Pass():
+                return [*lines, *self.compute(stage.work), "}"]
+            case Output():
+                return [*lines, *self.save(stage.work), "}"]
+        return [*lines, *self.load(), "}"]
+
+    def loop(self, loop: Loop) -> list[str]:
+        last = max(stage.delay for stage in loop.stages)
+        body = [line for stage in loop.stages for line in self.stage(stage, loop.order == "backward")]
+        return [f"for (int64 turn = 0, t; turn < periods + {last}; turn++) {{", *body, "}"]
 
 
 def source(program: Program, dialect: Dialect) -> tuple[str, Layout]:
@@ -140,10 +163,9 @@ def source(program: Program, dialect: Dialect) -> tuple[str, Layout]:
 
     An input is two pointers: to its values, and to the rows that are picked from them or null for all in order.
     """
-    printer, size, count = _Printer(program, dialect), program.size, program.constant_count
-    for i, step in enumerate(program.steps):
-        assert isinstance(step, Pass), "a program with tensor calls runs only eagerly"
-        printer.define_pass(f"pass{i}", step)
+    printer, count = _Printer(program, dialect), program.constant_count
+    loops = [line for loop in printer.plan.loops for line in printer.loop(loop)]
+    size, passing = len(printer.plan.lasting), len(printer.plan.passing)
     widths, summed = [len(x.cells) for x in program.outputs], [x.summed for x in program.outputs]
     layout = Layout(count, list(map(len, program.inputs)), widths, summed, printer.kept, size)
 
@@ -154,12 +176,18 @@ def source(program: Program, dialect: Dialect) -> tuple[str, Layout]:
     parameters = ", ".join(kind + name for name, kind in declared.items())
     cells = f"vec *cells = scratch + {count + layout.kept + size} * STRIDE;"
     spare_rows = f"cells[(j - {size}) * STRIDE] = cells[(periods * {size} + j) * STRIDE] = splat(0);"
-    printer.define(
-        "clear", "int64 periods, vec *scratch", [cells, f"for (int64 j = 0; j < {size}; j++) {spare_rows}"]
-    )
-    body = [cells, f"vec *constants = scratch, *kept = scratch + {count} * STRIDE;", *printer.loads()]
-    body += [f"pass{i}(periods, constants, cells, kept);" for i in range(len(program.steps))]
-    printer.define("series", f"int64 first, {parameters}", body + printer.saves())
+    zeros = f"scratch[({count + printer.plan.depth * passing} + j) * STRIDE] = splat(0);"
+    clear = [f"for (int64 j = 0; j < {n}; j++) {line}" for n, line in ((size, spare_rows), (passing, zeros))]
+    printer.define("clear", "int64 periods, vec *scratch", [cells, *clear])
+    body = [
+        cells,
+        f"vec *constants = scratch, *kept = scratch + {count} * STRIDE;",
+        "vec *row = 0, *before = 0, *now = 0, *after = 0;",
+        "int64 rows[LANES];",  # a lane past the batch repeats a series
+        "for (int lane = 0; lane < LANES; lane++) rows[lane] = first + lane < batch ? first + lane : first;",
+        f"load(constants, in0, rows, {count}, {count});",
+    ]
+    printer.define("series", f"int64 first, {parameters}", body + printer.opening + loops + printer.closing)
     entry = dialect.entry.format(
         parameters=parameters,
         arguments=", ".join(declared),
