@@ -19,6 +19,7 @@ from loky import ProcessPoolExecutor
 from loky.process_executor import TerminatedWorkerError
 
 from lab.errors import InputError
+from lab.process import tune_process
 from lab.user_code.pickling import pickled
 
 Job = TypeVar("Job")
@@ -40,6 +41,7 @@ def _end_with(parent: int) -> None:
 
 def _prepare(parent: int) -> None:
     """Ctrl-C is the parent's to handle. After a `kill -9` of it, a worker stops even in the middle of a fit."""
+    tune_process()
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
 
@@ -49,7 +51,7 @@ def _call(message: bytes) -> Any:
     return function(job)
 
 
-class _Worker:
+class Worker:
     """A pool of one, so that the death of a process costs the others nothing."""
 
     def __init__(self, function: Callable[[Any], Any]) -> None:
@@ -74,10 +76,10 @@ def _dealt(
     functions: Sequence[Callable[[Job], Result]], jobs: Iterable[Job]
 ) -> Generator[tuple[int, Job, Result], None, None]:
     waiting = enumerate(jobs)
-    workers = list(map(_Worker, functions))
-    running: dict[Future[Result], tuple[_Worker, tuple[int, Job], int]] = {}
+    workers = list(map(Worker, functions))
+    running: dict[Future[Result], tuple[Worker, tuple[int, Job], int]] = {}
 
-    def hand_out(worker: _Worker, task: tuple[int, Job] | None, attempt: int = 1) -> None:
+    def hand_out(worker: Worker, task: tuple[int, Job] | None, attempt: int = 1) -> None:
         if task is not None:
             running[worker.submit(task[1])] = worker, task, attempt
 

@@ -12,11 +12,11 @@ from unittest.mock import patch
 import torch
 
 import lab
-from lab.cli.process import tune_process
 from lab.data import published, read, write
 from lab.fitting import batch, fit
 from lab.fitting.uncertainty import Uncertainty
 from lab.laplace.engine import Engine
+from lab.process import tune_process
 from lab.simulation import simulate
 
 GPU_BATCH = 8000  # the series in a unit of a study on a card

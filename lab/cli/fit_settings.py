@@ -1,11 +1,8 @@
 """From the flags of `lab fit` to the settings of an estimator."""
 
 import math
-import os
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import replace
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from lab.errors import InputError
@@ -130,12 +127,3 @@ def one_series(data: "Dataset", label: str) -> "Dataset":
         raise InputError(fault)
     notes = tuple(note for note in data.notes if not note.startswith(("Series '", "Nor are ")))
     return replace(data.take([labels.index(label)]), notes=notes)
-
-
-def usable_cores() -> int:
-    """The cores that this process may run on, within a container's quota if there is one."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    with suppress(OSError, ValueError):
-        quota, period = map(int, Path("/sys/fs/cgroup/cpu.max").read_text().split())
-        cores = min(cores, math.ceil(quota / period))
-    return cores

@@ -20,8 +20,8 @@ from lab.laplace.programs import Kind, fingerprint, program
 from lab.laplace.sweep import Sweep
 from lab.locations import cached
 
-# The kinds that every fit runs, largest first. Any other is built when it is first run.
-_EVERY_FIT: tuple[Kind, ...] = ("marginal", "newton", "posterior")
+# The kinds that every fit runs, smallest first. Any other is built when it is first run.
+_EVERY_FIT: tuple[Kind, ...] = ("newton", "posterior", "marginal")
 # Both the time to compile and the time it saves grow with the graph, so the job's size alone decides.
 _REPAYING_PERIODS = 20_000
 _SWEEP_FROM = 128  # series; in a smaller eager batch a sweep is all overhead
@@ -57,7 +57,7 @@ class Engine:
     def _usable_library(self) -> Library | None:
         if backend := backend_for(self.device):
             kernels = library(self.model, backend)
-            return kernels if all(kernels.kernel(kind, self._build) for kind in _EVERY_FIT) else None
+            return kernels if kernels.load(_EVERY_FIT, self._build) else None
         if self._build:
             note_eager("they are made only for CPUs and NVIDIA's cards")
         return None

@@ -154,7 +154,7 @@ def build_for(architecture: str) -> dict[str, str]:
     kernels = library(_default_model(), Gpu(architecture))
     kernels.cache.forget_failures()
     try:
-        entries = {kind: kernels.entry(kind, build=True) for kind in get_args(Kind)}
+        entries = kernels.entries(get_args(Kind), build=True)
     except (CompileError, OSError) as error:
         raise InputError(f"Cannot build kernels for {architecture}: {error}.") from None
     return {kind: str(entry.binary) for kind, entry in entries.items() if entry}

@@ -19,6 +19,7 @@ from lab.laplace.kernels.checking import agrees
 from lab.laplace.kernels.compiled import CompileError
 from lab.laplace.kernels.cpu import Cpu, split_command
 from lab.laplace.kernels.smooth import SmoothAtZero
+from lab.laplace.kernels.source import source
 from lab.laplace.sweep import Sweep
 from lab.locations import cached
 
@@ -116,7 +117,7 @@ def test_the_life_of_a_cached_kernel(compiler, new_process, monkeypatch, caplog,
             change.setattr(engine, "program", None)
             torch.testing.assert_close(Engine(walk(), CPU).run("blocks", theta, states, data), expected)
 
-    path = engine.library(walk(), Cpu()).entry("marginal", build=False).binary
+    path = engine.library(walk(), Cpu()).entries(["marginal"], build=False)["marginal"].binary
     head = path.read_bytes()[:1000]
     path.unlink()
     path.write_bytes(head)
@@ -136,7 +137,9 @@ def test_a_cache_on_a_file_system_without_locks_is_built_once(wrapper, monkeypat
     builds = wrapper('exec {} "$@"')
     cache, newton = Cache(cached("kernels"), Cpu()), programs.program(walk(), "newton", Sweep)
     with ThreadPoolExecutor(2) as threads:
-        entries = list(threads.map(lambda recipe: cache.build(recipe, newton, lambda: None), "ab"))
+        entries = list(
+            threads.map(lambda recipe: cache.build(recipe, source(newton, Cpu.dialect), lambda: None), "ab")
+        )
     assert builds() == 1 and all(entry.whole for entry in entries)
 
 

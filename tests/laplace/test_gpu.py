@@ -88,7 +88,7 @@ def test_nvrtc_builds_every_built_in_model(nvrtc, name):
     kernels = engine.library(plan_of(name).model, gpu.Gpu("sm_80"))
     # The value and gradient hold every expression of the other kinds, which for this model take 20 s more.
     for kind in ["marginal"] if name == "exchange" else get_args(Kind):
-        assert architecture_of(kernels.entry(kind, build=True).binary) == "sm_80"
+        assert architecture_of(kernels.entries([kind], build=True)[kind].binary) == "sm_80"
 
 
 @pytest.mark.slow
@@ -101,7 +101,7 @@ def test_lab_check_builds_the_default_model_for_a_card_that_is_not_here(nvrtc, a
     )
     engine._library.cache_clear()
     on_the_card = engine.library(plan_of("default").model, gpu.Gpu(architecture, torch.device("cuda", 3)))
-    assert str(on_the_card.entry("newton", build=False).binary) == files["newton"]
+    assert str(on_the_card.entries(["newton"], build=False)["newton"].binary) == files["newton"]
 
 
 @pytest.mark.slow

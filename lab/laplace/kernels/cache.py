@@ -15,8 +15,7 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 
 from lab.laplace.kernels.compiled import Backend, CompileError
-from lab.laplace.kernels.program import Program
-from lab.laplace.kernels.source import Layout, source
+from lab.laplace.kernels.source import Layout, Source
 from lab.locks import locked
 
 _FAILURE_SECONDS = 3600  # for how long a failure is remembered: its cause may be a full disk, or get mended
@@ -132,10 +131,10 @@ class Cache:
                     return entry
         return None
 
-    def build(self, recipe: str, program: Program, announce: Callable[[], None]) -> Entry:
+    def build(self, recipe: str, source: Source, announce: Callable[[], None]) -> Entry:
         """The recipe's kernel. `announce` is called before any compiling."""
         compiler = self.backend.compiler()
-        text, layout = source(program, self.backend.dialect)
+        text, layout = source
         name = _digest(text, compiler, self.backend.target()) + self.backend.suffix
         entry = Entry(self.folder / name, layout)
         if not entry.whole:

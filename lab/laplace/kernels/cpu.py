@@ -7,6 +7,7 @@ import shlex
 import shutil
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
@@ -16,10 +17,12 @@ import torch
 
 from lab.laplace.kernels.compiled import CompileError, Launch
 from lab.laplace.kernels.dialects import CPP
+from lab.process import usable_cores
 
 _MOST_LANES = 8
+_SHARE_BYTES = 2**17  # of source: less is not worth another run of the compiler
 # These come after any flags in CXX. Fast maths would undo the rounding that exp and log rely on.
-_FLAGS = ["-O2", "-std=c++17", "-fno-fast-math", "-fno-math-errno", "-shared"]
+_FLAGS = ["-O2", "-std=c++17", "-fno-fast-math", "-fno-math-errno"]
 # By a phrase in the compiler's `--version`.
 _OWN_FLAGS = {
     "clang": ["-ffp-contract=fast"],  # as GCC does unasked
@@ -98,12 +101,21 @@ class Cpu:
         return f"{_version(*self._program())}\n{shlex.join(self.command())}".strip()
 
     def build(self, source: Path, binary: Path) -> None:
-        """Compiles a shared library."""
+        """Compiles a shared library; a long source in shares, one for each core."""
+        shares, inputs = min(usable_cores(), source.stat().st_size // _SHARE_BYTES), [source]
+        if shares > 1:
+            inputs = [binary.with_suffix(f".{share}.o") for share in range(shares)]
+            words = [["-c", f"-DSHARES={shares}", f"-DSHARE={share}", str(source)] for share in range(shares)]
+            with ThreadPoolExecutor(shares) as pool:
+                list(pool.map(self._make, inputs, words))
+        self._make(binary, ["-shared", *map(str, inputs)])
+
+    def _make(self, target: Path, words: list[str]) -> None:
         command = self.command()
-        done = _run(*command, str(source), "-o", str(binary))
+        done = _run(*command, *words, "-o", str(target))
         if done.returncode < 0:  # no fault of the kernel's, so not one to remember
             raise OSError(f"{Path(command[0]).name} was stopped by signal {-done.returncode}")
-        if done.returncode or not binary.exists():
+        if done.returncode or not target.exists():
             said = next((line for line in done.stderr.splitlines() if "error" in line), done.stderr.strip())
             raise CompileError(
                 f"{Path(command[0]).name} failed: {said[-200:] or f'status {done.returncode}'}"

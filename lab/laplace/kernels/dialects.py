@@ -9,7 +9,7 @@ TILE = 32  # series that share a block of scratch on a GPU: one warp, whose thre
 
 @dataclass(frozen=True, eq=False)
 class Dialect:
-    """The header defines `vec`, `mask`, `int64`, LANES, INF, NOT_A_NUMBER, `splat`, `pick`, `load` and `save`."""
+    """The header defines `vec`, `mask`, `int64`, `splat`, `pick`, `load`, `save` and a few macros."""
 
     header: str
     forms: dict[Op, str]
@@ -41,7 +41,7 @@ CPP = Dialect(
         Op.SIGMOID: "1 / (1 + vexp(-{0}))",
         Op.NOT: "(vec)~(mask){0}",
     },
-    function="static __attribute__((noinline)) void",
+    function='__attribute__((noinline, visibility("hidden"))) void',
     stride=1,
     entry="""extern "C" void run({parameters}) {{
 clear(periods, scratch);

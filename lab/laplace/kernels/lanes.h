@@ -7,6 +7,12 @@
 #else
 #define LANES 2
 #endif
+// A long source is compiled as several shares at once, each with some of its functions.
+#ifdef SHARES
+#define IN_SHARE(function) (function % SHARES == SHARE)
+#else
+#define IN_SHARE(function) 1
+#endif
 typedef long long int64;
 typedef double vec __attribute__((vector_size(8 * LANES)));
 typedef long long mask __attribute__((vector_size(8 * LANES)));

@@ -2,8 +2,9 @@
 
 import logging
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from threading import RLock
+from threading import Lock, RLock
 from typing import Any
 
 from torch import Tensor
@@ -14,6 +15,8 @@ from lab.laplace.kernels.checking import agrees
 from lab.laplace.kernels.compiled import CompileError, Kernel
 from lab.laplace.kernels.graph import ordered
 from lab.laplace.kernels.program import Input, Pass, Program
+from lab.laplace.kernels.source import Source, source
+from lab.process import usable_cores
 
 _LARGEST_GRAPH = 80_000  # operations; past this a compiler takes minutes
 
@@ -34,12 +37,11 @@ class Library:
         self.failure: str | None = None
         self._kernels: dict[str, Kernel] = {}
         self._unchecked: dict[str, Entry] = {}
-        self._announced = False
+        self._unannounced = Lock()  # taken for good by the first build
         self._lock = RLock()
 
     def _announce(self) -> None:
-        if not self._announced:
-            self._announced = True
+        if self._unannounced.acquire(blocking=False):
             logging.getLogger("lab").warning(
                 "Compiling kernels for this model. They are cached, so this happens once."
             )
@@ -53,26 +55,46 @@ class Library:
                 self.failure = str(error)
                 note_eager(error)
 
-    def entry(self, kind: str, build: bool) -> Entry | None:
-        """The kernel on disk, built now if need be and `build`. Unlike the other methods, this raises a fault."""
-        recipe = f"{self._fingerprint} {kind}"
-        if (entry := self.cache.find(recipe)) or not build:
-            return entry
+    def entries(self, kinds: Sequence[str], build: bool) -> dict[str, Entry]:
+        """Those on disk, and with `build` the others too. Unlike the other methods, this raises a fault.
+
+        The compiler works on one while the next is derived.
+        """
+        recipes = {kind: f"{self._fingerprint} {kind}" for kind in kinds}
+        found = {kind: entry for kind, recipe in recipes.items() if (entry := self.cache.find(recipe))}
+        if not build or len(found) == len(recipes):
+            return found
         self.cache.backend.compiler()  # fails, if it must, before the time is spent on derivatives
+        with ThreadPoolExecutor(usable_cores()) as pool:
+            builds = {
+                kind: pool.submit(self.cache.build, recipe, self._source(kind), self._announce)
+                for kind, recipe in recipes.items()
+                if kind not in found
+            }
+        return found | {kind: done.result() for kind, done in builds.items()}
+
+    def _source(self, kind: str) -> Source:
         program = self._programs(kind)
         passes = [step for step in program.steps if isinstance(step, Pass)]
         if sum(len(ordered(step.writes.values())) for step in passes) > _LARGEST_GRAPH:
             raise CompileError("the model is too large to compile in reasonable time")
-        return self.cache.build(recipe, program, self._announce)
+        return source(program, self.cache.backend.dialect)
 
-    def kernel(self, kind: str, build: bool) -> Kernel | None:
-        """The kernel, loaded."""
+    def load(self, kinds: Sequence[str], build: bool) -> bool:
+        """Whether it has all these kernels, once it has loaded what it can."""
         with self._lock, self._giving_up_on_a_fault():
-            if self.failure is None and kind not in self._kernels and (entry := self.entry(kind, build)):
+            lacking = [kind for kind in kinds if kind not in self._kernels and self.failure is None]
+            for kind, entry in self.entries(lacking, build).items():
                 backend = self.cache.backend
                 self._kernels[kind] = Kernel(backend, entry.layout, backend.load(entry.binary))
                 if not (backend.checked_once and entry.checked):
                     self._unchecked[kind] = entry
+        return self.failure is None and all(kind in self._kernels for kind in kinds)
+
+    def kernel(self, kind: str, build: bool) -> Kernel | None:
+        """The kernel, loaded."""
+        if kind not in self._kernels:
+            self.load([kind], build)
         return None if self.failure is not None else self._kernels.get(kind)
 
     def run(

@@ -34,7 +34,7 @@ class Loop:
 
 @dataclass(frozen=True)
 class Schedule:
-    """A cell is `lasting`, with a place in every period, or `passing`, with one in each of `depth` rows used in turn."""
+    """A cell is `lasting`, with a place in every period, or `passing`, with one in `depth` rows used in turn."""
 
     loops: list[Loop]
     lasting: dict[int, int]  # cell: its place in a row
@@ -51,7 +51,9 @@ def _sharing(passes: list[Pass], first_new_cell: int) -> list[Pass]:
     for step, nodes in zip(passes, costly, strict=True):
         new = {next(numbers): y for y in nodes if uses[y] > 1 and y not in stored}
         writes = step.writes | new
-        result.append(Pass(step.order, dict(zip(writes, rebuild(list(writes.values()), stored), strict=True))))
+        result.append(
+            Pass(step.order, dict(zip(writes, rebuild(list(writes.values()), stored), strict=True)))
+        )
         stored |= {y: cell(number) for number, y in new.items()}
     return result
 

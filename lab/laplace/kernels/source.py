@@ -5,6 +5,7 @@ A series works in its own part of the scratch: its constants, the values that ar
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 from lab.laplace.kernels.dialects import Dialect
 from lab.laplace.kernels.graph import Node, ordered
@@ -35,6 +36,13 @@ class Layout:
         return self.constants + self.kept + self.cells * (periods + 2)
 
 
+class Source(NamedTuple):
+    """A kernel as text."""
+
+    text: str
+    layout: Layout
+
+
 class _Printer:
     """`kept` begins with the rows of passing cells, and one more of zeros that stands for those past either end."""
 
@@ -55,7 +63,12 @@ class _Printer:
         return self.at("row", self.plan.lasting[number] + lag * len(self.plan.lasting))
 
     def define(self, name: str, parameters: str, body: list[str]) -> None:
-        self.functions.append("\n".join([f"{self.dialect.function} {name}({parameters}) {{", *body, "}"]))
+        """The header's IN_SHARE says whether this run of the compiler builds the function, or only knows of it."""
+        heading, share = (
+            f"{self.dialect.function} {name}({parameters})",
+            f"#if IN_SHARE({len(self.functions)})",
+        )
+        self.functions.append("\n".join([heading, share, "{", *body, "}", "#else", ";", "#endif"]))
 
     def expression(self, y: Node, names: dict[Node, str]) -> str:
         match y.op:
@@ -66,7 +79,7 @@ class _Printer:
             case Op.CELL:
                 return self.cell(*y.detail)
             case Op.SCALE:
-                return f"{y.detail!r} * {names[y.args[0]]}"
+                return f"(-{names[y.args[0]]})" if y.detail == -1 else f"({y.detail!r} * {names[y.args[0]]})"
         return self.dialect.forms[y.op].format(*(names[arg] for arg in y.args))
 
     def compute(self, step: Pass) -> list[str]:
@@ -88,6 +101,9 @@ class _Printer:
         for i, part in enumerate(parts):
             body = []
             for j, y in enumerate(part):
+                if y.op == Op.SCALE and y not in homes and last_use[y] == i:
+                    names[y] = self.expression(y, names)  # a fifth of all lines, which so compile sooner
+                    continue
                 body.append(f"vec v{j} = {self.expression(y, names)};")
                 names[y] = f"v{j}"
                 if y.timed:
@@ -130,7 +146,8 @@ class _Printer:
         values, width = list(map(self.cell, output.cells)), len(output.cells)
         if not output.summed:
             return [
-                f"save({out} + t * {width} + {j}, {x}, rows, periods * {width});" for j, x in enumerate(values)
+                f"save({out} + t * {width} + {j}, {x}, rows, periods * {width});"
+                for j, x in enumerate(values)
             ]
         sums = [self.at("kept", self.reserve()) for _ in values]
         self.opening += [f"{x} = splat(0);" for x in sums]
@@ -158,7 +175,7 @@ class _Printer:
         return [f"for (int64 turn = 0, t; turn < periods + {last}; turn++) {{", *body, "}"]
 
 
-def source(program: Program, dialect: Dialect) -> tuple[str, Layout]:
+def source(program: Program, dialect: Dialect) -> Source:
     """The kernel `run(batch, periods, constants, inputs..., outputs..., scratch)`, and its layout.
 
     An input is two pointers: to its values, and to the rows that are picked from them or null for all in order.
@@ -194,4 +211,13 @@ def source(program: Program, dialect: Dialect) -> tuple[str, Layout]:
         scratch=f"{layout.scratch(0)} + periods * {size}",
     )
     header = Path(__file__).with_name(dialect.header).read_text(encoding="utf-8")
-    return "\n".join([f"#define STRIDE {dialect.stride}", header, *printer.functions, entry, ""]), layout
+    lines = [
+        f"#define STRIDE {dialect.stride}",
+        header,
+        *printer.functions,
+        "#if IN_SHARE(0)",
+        entry,
+        "#endif",
+        "",
+    ]
+    return Source("\n".join(lines), layout)

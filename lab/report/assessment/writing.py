@@ -3,7 +3,9 @@
 import re
 import shlex
 from collections.abc import Iterable
+from functools import partial
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 from matplotlib.figure import Figure
@@ -22,6 +24,7 @@ from lab.report.pages import write_page
 from lab.report.style import embed, save_figure
 from lab.report.tables import Table
 from lab.spreadsheet import write_csv
+from lab.standby import shared
 
 _FAILURES_SHOWN = 50
 _PIXELS_AN_INCH = 112  # on the page, so that lettering has one size in every figure
@@ -44,12 +47,24 @@ def _saved(entry: Entry | str, folder: Path) -> dict[str, Any]:
     return {"numbers": f"tables/{entry.stem}.csv"}
 
 
-def _write(
-    fits: Fits, folder: Path, parts: dict[str, Iterable[Entry | str]], progress: bool, **values: Any
-) -> None:
-    bar = tqdm(parts.items(), "Drawing", unit="section", leave=False, disable=None if progress else True)
+def rehearse() -> None:
+    """Draws a figure, which loads all that drawing needs."""
+    with quick_font(), TemporaryDirectory() as folder:
+        figure = Figure()
+        figure.add_subplot()
+        _saved(Entry("rehearsal", figure), Path(folder))
+
+
+def _all_saved(entries: Iterable[Entry | str], folder: Path) -> list[dict[str, Any]]:
     with quick_font():
-        saved = {title: [_saved(entry, folder) for entry in entries] for title, entries in bar}
+        return [_saved(entry, folder) for entry in entries]
+
+
+def _section(fits: Fits, found: Diagnosis, folder: Path, title: str) -> list[dict[str, Any]]:
+    return _all_saved(sections(fits, found)[title], folder)
+
+
+def _write(fits: Fits, folder: Path, saved: dict[str, list[dict[str, Any]]], **values: Any) -> None:
     settings = fits.estimator.model_dump(mode="json", exclude_defaults=True)
     roles = role_table(fits.data)
     write_page(
@@ -71,11 +86,13 @@ def write_one(fits: Fits, found: Diagnosis, folder: Path, *, progress: bool) -> 
     skipped = found.checklist[found.checklist["result"] == "skipped"].groupby("sentence", sort=False)["name"]
     _saved(Entry("checklist", status_tables.checklist(found)), folder)
     _saved(Entry("fits", fits.summary.reset_index()), folder)
+    titles = list(sections(fits, found))
+    with tqdm(titles, "Drawing", unit="section", leave=False, disable=None if progress else True) as bar:
+        saved = shared(partial(_section, fits, found, folder), titles, bar.update)
     _write(
         fits,
         folder,
-        dict(sections(fits, found)),
-        progress,
+        dict(zip(titles, saved, strict=True)),
         title=f"Assessment of {name}" + ("" if series == name else f", series {series}"),
         diagnosis=found,
         verdict=re.split(r"(?<=\.) ", found.verdict, maxsplit=1),
@@ -114,8 +131,7 @@ def write_many(fits: Fits, folder: Path) -> None:
     _write(
         fits,
         folder,
-        parts,
-        False,
+        {heading: _all_saved(entries, folder) for heading, entries in parts.items()},
         title=title,
         diagnosis=None,
         example=shlex.quote(str(fits.data.series[0])),

@@ -1,0 +1,46 @@
+"""The process as a whole: its cores, and settings that speed it up."""
+
+import atexit
+import ctypes
+import gc
+import math
+import os
+import sys
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, suppress
+from importlib import import_module
+from pathlib import Path
+
+# At Python's 700, the collector keeps going through the million objects that importing torch leaves.
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000
+# glibc returns large blocks to the system at once, and faulting their pages in again takes a tenth of a fit.
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # from malloc.h
+_KEPT_BYTES, _MAPPED_FROM_BYTES = 2**27, 2**25
+
+
+def tune_process() -> None:
+    """Makes the collector and the allocator do less. Only for the lab's own processes, and never a user's."""
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)  # or the collector goes through everything once more on the way out
+    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
+        mallopt(_M_TRIM_THRESHOLD, _KEPT_BYTES)
+        mallopt(_M_MMAP_THRESHOLD, _MAPPED_FROM_BYTES)
+
+
+@contextmanager
+def importing(module: str) -> Iterator[None]:
+    """Imports a slow module meanwhile. That saves time if the block releases the interpreter's lock."""
+    with ThreadPoolExecutor(1) as pool:
+        imported = pool.submit(import_module, module)
+        yield
+    imported.result()
+
+
+def usable_cores() -> int:
+    """The cores that this process may run on, within a container's quota if there is one."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    with suppress(OSError, ValueError):
+        quota, period = map(int, Path("/sys/fs/cgroup/cpu.max").read_text().split())
+        cores = min(cores, math.ceil(quota / period))
+    return cores
