@@ -18,6 +18,7 @@ from lab.fitting.uncertainty import Measured, Uncertainty
 from lab.laplace.engine import Engine
 from lab.laplace.solve import solve
 from lab.laplace.status import Status
+from lab.models.series import total_catch
 
 _COMPILED_BYTES = 2**28  # enough to share out the overhead of the last few searches; more gains nothing
 
@@ -56,7 +57,7 @@ def fit_batch(plan: Plan, device: torch.device, compile: bool, paths: bool) -> l
 
 
 def lacks_catches(data: Dataset) -> NDArray[np.bool_]:
-    return (data.catch > 0).any(axis=2).sum(axis=1) < MIN_CATCHES
+    return (total_catch(data.catch) > 0).sum(axis=1) < MIN_CATCHES
 
 
 def worth_restarting(plan: Plan, status: NDArray) -> NDArray[np.bool_]:

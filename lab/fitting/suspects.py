@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from lab.data.dataset import Array
 from lab.fitting.directions import Texts
 from lab.fitting.plan import Plan
+from lab.models.series import total_catch
 
 _SMOOTHED = 3  # observations in the mean that stands for an index's level
 _REBUILT = 1.5  # an index that rises to this multiple of its first level did not start at K
@@ -39,7 +40,7 @@ def _of_one_stock(plan: Plan, rows: NDArray[np.int64], exact_catch: NDArray[np.b
     indices = [values[rows] for values in data.indices.values()]
     indexed = np.any([np.isfinite(values).any(axis=1) for values in indices], axis=0)
     rebuilt = np.any([_rise(values) > _REBUILT for values in indices], axis=0)
-    under_way = _rise(np.nansum(data.catch[rows], axis=2)) < 1 / _UNDER_WAY
+    under_way = _rise(total_catch(data.catch[rows])) < 1 / _UNDER_WAY
     at_capacity, flat_priors = "B1" not in forms, not estimator.weak_priors
     names = plan.coordinates[rows]
     own_sd = any(name.startswith("sigma_index") for name in {*names.ravel(), *estimator.fixed})

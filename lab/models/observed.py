@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from lab.data.dataset import Array, Dataset
 from lab.models.estimator import Estimator
 from lab.models.model import Model
-from lab.models.series import calendar, lagged, refuse, season_of, side_by_side
+from lab.models.series import calendar, ever, lagged, refuse, season_of, side_by_side
 
 MID_PERIOD = 0.5
 _SAME_INFORMATION = 0.03  # an SD of log(index * effort/catch) this small is only rounding
@@ -59,7 +59,7 @@ def effort_seen(model: Model, data: Dataset) -> NDArray[np.bool_]:
 
 def removing(model: Model, data: Dataset) -> NDArray[np.bool_]:
     """[series, periods, gears]: where a gear removes fish. One that never caught anything never does."""
-    return ((data.catch != 0) | model.weighted_zeros) & (data.catch > 0).any(axis=1, keepdims=True)
+    return ((data.catch != 0) | model.weighted_zeros) & ever(data.catch > 0)[:, None]
 
 
 def _catch_channels(model: Model, data: Dataset, p_zero: float | None) -> dict[str, Array]:
@@ -75,7 +75,7 @@ def _catch_channels(model: Model, data: Dataset, p_zero: float | None) -> dict[s
     logs = np.log(np.where(caught, data.catch + model.weighted_zeros, 1.0))
     # The first F has a flat prior. A gear with no catch to pin it gets a proper one, which integrates to 1.
     walk = np.ones(caught.shape)
-    walk[:, 0] = ~caught.any(axis=1)
+    walk[:, 0] = ~ever(caught)
     by_gear = {"catch": logs, "weight:catch": weight, "weight:f": walk}
     for kind, values in (by_gear | {"fishing": fishing, "fished": lagged(fishing)}).items():
         channels |= {f"{kind}:{g}": values[:, :, g] for g in range(model.gears)}

@@ -22,6 +22,7 @@ class Scale:
     inverse: Callable[[Any], Any]
     torch_inverse: Callable[[Tensor], Tensor]
     allowed: str
+    ends: tuple[float, float]  # of the natural values, which lie strictly between them
 
 
 def _logit(share: Any) -> Any:
@@ -36,10 +37,10 @@ def _same(x: Tensor) -> Tensor:
     return x
 
 
-LOG = Scale("log", np.log, np.exp, torch.exp, "above 0")
-LOGIT = Scale("logit", _logit, _expit, torch.sigmoid, "between 0 and 1")
-ATANH = Scale("atanh", np.arctanh, np.tanh, torch.tanh, "between -1 and 1")
-PLAIN = Scale("plain", np.positive, np.positive, _same, "finite")
+LOG = Scale("log", np.log, np.exp, torch.exp, "above 0", (0, math.inf))
+LOGIT = Scale("logit", _logit, _expit, torch.sigmoid, "between 0 and 1", (0, 1))
+ATANH = Scale("atanh", np.arctanh, np.tanh, torch.tanh, "between -1 and 1", (-1, 1))
+PLAIN = Scale("plain", np.positive, np.positive, _same, "finite", (-math.inf, math.inf))
 SCALES = {scale.name: scale for scale in (LOG, LOGIT, ATANH, PLAIN)}
 
 
@@ -75,5 +76,5 @@ class Parameter:
 
     def holds(self, value: Any) -> Any:
         """Whether values lie on its scale."""
-        with np.errstate(all="ignore"):
-            return np.isfinite(SCALES[self.scale].forward(value))
+        low, high = SCALES[self.scale].ends
+        return np.greater(value, low) & np.less(value, high)

@@ -8,7 +8,7 @@ import numpy as np
 from lab.data.dataset import Array, Dataset
 from lab.errors import InputError, suggestion
 from lab.models.scales import described
-from lab.models.series import calendar
+from lab.models.series import calendar, total_catch
 from lab.models.space import Space, independent
 
 # Median and SD of the log. They are free of units; the median of MSY is the largest yearly catch.
@@ -33,9 +33,7 @@ def largest_yearly_catch(data: Dataset) -> Array:
     year = np.floor(calendar(data) + 1e-6).astype(np.int64)
     year -= year[:, :1]
     totals = np.zeros((len(data), year.max() + 1))
-    np.add.at(
-        totals, (np.arange(len(data))[:, None], year), np.nansum(data.catch, axis=2) / max(1.0, data.dt)
-    )
+    np.add.at(totals, (np.arange(len(data))[:, None], year), total_catch(data.catch) / max(1.0, data.dt))
     return np.where(totals.max(axis=1) > 0, totals.max(axis=1), 1.0)
 
 

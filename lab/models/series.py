@@ -37,6 +37,16 @@ def side_by_side(columns: Sequence[NDArray]) -> Array:
     return stacked
 
 
+def total_catch(catch: Array) -> Array:
+    """[series, periods]: over the gears, with a gap as 0. Over so short an axis `sum` takes several times as long."""
+    return np.einsum("spg->sp", np.fmax(catch, 0.0))
+
+
+def ever(flags: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """[series, gears]: whether in any period. The copy makes it three times as fast."""
+    return flags.swapaxes(1, 2).copy().any(axis=2)
+
+
 def log_mean(values: Array) -> Array:
     """Of the positive values. Not the mean log, which the years after a collapse would rule."""
     seen = values > 0

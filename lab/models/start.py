@@ -8,7 +8,7 @@ import torch
 
 from lab.data.dataset import Array, Dataset
 from lab.models.model import Model
-from lab.models.series import log_mean, side_by_side
+from lab.models.series import log_mean, side_by_side, total_catch
 from lab.models.space import Space
 
 Target = tuple[Array, Array | float]  # a linear form of the parameters, and its value in each series
@@ -40,7 +40,7 @@ def _bridged(values: Array) -> Array:
 def guesses(space: Space, data: Dataset, guess: Guess) -> list[Target]:
     """An earlier one wins where they overlap."""
     unit, model = space.unit, space.model
-    catch = np.nansum(data.catch, axis=2)
+    catch = total_catch(data.catch)
     peak = catch.max(axis=1) / data.dt
     found: list[Target] = [(unit["K"] - unit["B1"], 0.0)]
     found += [(unit["K"] - unit[f"Q:{i}"], log_mean(x)) for i, x in enumerate(data.indices.values())]
@@ -65,7 +65,7 @@ def first_states(model: Model, data: Dataset, packed: Array, log_capacity: Array
     capacity = np.broadcast_to(log_capacity[:, None], data.years.shape)
     shapes = [np.log(_bridged(x[:, :, None])[:, :, 0]) - log_mean(x)[:, None] for x in data.indices.values()]
     level = capacity + sum(np.nan_to_num(shape).clip(max=0.0) for shape in shapes) / max(1, len(shapes))
-    f = np.nan_to_num(np.log(_bridged(data.catch) / data.dt) - level[:, :, None]).clip(max=0.0)
+    f = np.fmin(np.log(_bridged(data.catch) / data.dt) - level[:, :, None], 0.0)
     given = dict(zip(model.channels, torch.from_numpy(packed).unbind(2), strict=True))
     states = {site: x.numpy() for site, x in model.dynamics.split(torch.from_numpy(level), given).items()}
     states |= {"k": capacity, **{f"f:{g}": f[:, :, g] for g in range(model.gears)}}

@@ -35,7 +35,7 @@ class Fleet:
 
     @cached_property
     def total(self) -> Tensor:
-        return total([torch.exp(f) * on for f, on in zip(self.f, self.active, strict=True)]) * (
+        return total([torch.exp(f) * on for f, on in zip(self.f, self.flags.values(), strict=True)]) * (
             1 + self.unreported
         )
 
@@ -48,7 +48,7 @@ class Fleet:
     def states(self) -> dict[str, Tensor]:
         return {f"f:{g}": f for g, f in enumerate(self.f)}
 
-    @property
+    @cached_property
     def flags(self) -> dict[str, Tensor]:
         return {f"fishing:{g}": on.double() for g, on in enumerate(self.active)}
 

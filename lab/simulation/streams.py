@@ -14,13 +14,15 @@ from scipy.special import ndtri
 from torch import Tensor
 
 _GAMMA = np.uint64(0x9E3779B97F4A7C15)
+_CACHED_VALUES = 2**14  # so many at a time stay in the processor's cache
 
 
 def _splitmix(key: NDArray[np.uint64] | np.uint64, counter: NDArray[np.uint64]) -> NDArray[np.uint64]:
     """Output number `counter` of the SplitMix64 generator (Steele, Lea and Flood 2014) seeded with `key`."""
     x = key + (counter + np.uint64(1)) * _GAMMA
-    x = (x ^ (x >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    x = (x ^ (x >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    for places, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
+        x ^= x >> np.uint64(places)
+        x *= np.uint64(factor)
     return x ^ (x >> np.uint64(31))
 
 
@@ -42,9 +44,15 @@ class Streams:
 
     def _uniform(self, site: str) -> NDArray[np.float64]:
         key = int.from_bytes(blake2b(f"{self.seed}/{site}".encode(), digest_size=8).digest(), "little")
-        period = np.arange(self.periods, dtype=np.uint64)[:, None]
-        bits = _splitmix(_splitmix(np.uint64(key), self.replicates), period)
-        return ((bits >> np.uint64(12)).astype(np.float64) + 0.5) * 2.0**-52  # never 0 or 1
+        keys, values = (
+            _splitmix(np.uint64(key), self.replicates),
+            np.empty((self.periods, len(self.replicates))),
+        )
+        periods, size = np.arange(self.periods, dtype=np.uint64)[:, None], max(1, _CACHED_VALUES // len(keys))
+        for some in (slice(first, first + size) for first in range(0, self.periods, size)):
+            bits = (_splitmix(keys, periods[some]) >> np.uint64(12)).view(np.int64)
+            values[some] = (bits + 0.5) * 2.0**-52  # never 0 or 1
+        return values
 
     def tensor(self, values: object) -> Tensor:
         return torch.as_tensor(values, dtype=torch.float64, device=self.device)
