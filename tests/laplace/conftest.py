@@ -119,8 +119,8 @@ def runner(request, tmp_path_factory):
     backend = Cpu() if request.param == "compiled" else Emulated()
 
     def compiled(program):
-        recipe, _ = source(program, backend.dialect)
-        entry = Cache(cached("kernels"), backend).build(recipe, program, announce=lambda: None)
+        made = source(program, backend.dialect)
+        entry = Cache(cached("kernels"), backend).build(made.text, made, announce=lambda: None)
         return Kernel(backend, entry.layout, backend.load(entry.binary)).run
 
     with emulating(tmp_path_factory.mktemp("driver")):

@@ -79,12 +79,13 @@ def test_a_failed_build_is_tried_once_an_hour(wrapper, new_process, caplog, walk
     for _ in range(2):
         assert not any(Engine(walk(), CPU, compile=True).compiled for _ in range(3))
         new_process()
-    assert (builds(), caplog.text.count("Compiling"), caplog.text.count("out of cheese")) == (1, 1, 2)
+    assert builds() == 3  # one for each kernel
+    assert (caplog.text.count("Compiling"), caplog.text.count("out of cheese")) == (1, 2)
 
     for path in cached("kernels").glob("*.failed"):
         os.utime(path, (0, 0))
     Engine(walk(), CPU, compile=True)
-    assert builds() == 2
+    assert builds() == 6
 
 
 def test_a_kernel_that_differs_from_torch_is_never_used_or_kept(wrapper, new_process, caplog, walk):
