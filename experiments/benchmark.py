@@ -8,6 +8,7 @@ the posterior's needs JAGS.
 """
 
 import argparse
+import compileall
 import json
 import platform
 import re
@@ -43,6 +44,7 @@ GROUPS = {
     "two-cores": Group(rows.two_cores, ("single",), alone=True),
     "host": Group(rows.host, ("single",), alone=True),
     "report": Group(rows.report, alone=True),
+    "all-free": Group(rows.all_free, alone=True),
     "exchange": Group(rows.exchange, ("exchange",), default=False),
     "eager": Group(rows.eager, ("single",), default=False),
     "closed-loop": Group(closed_loop.measure, ("standard",)),
@@ -50,7 +52,6 @@ GROUPS = {
     "memory": Group(rows.memory),
     "hard": Group(rows.hard, ("single",), default=False),
     "scaling": Group(rows.scaling, default=False),
-    "all-free": Group(rows.all_free),
     "standard": Group(rows.standard, ("standard",)),
     "profile": Group(rows.profile, default=False),
     "one-fit": Group(rows.one_fit, ("single",)),
@@ -137,6 +138,7 @@ def main() -> None:
         stored[name] = {"machine": here, **tables}
         record.write_text(json.dumps(stored, indent=1) + "\n", encoding="utf-8")
 
+    compileall.compile_dir(ROOT / "lab", quiet=1)  # as an install does, and as the first release is
     with tempfile.TemporaryDirectory() as scratch:
         bench = Bench(Path(scratch), options.tmb_build.resolve(), options.quick)
         measure(bench, [name for name in GROUPS if name in asked or "all" in asked], keep)

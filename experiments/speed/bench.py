@@ -9,6 +9,7 @@ import sys
 import tarfile
 import tempfile
 import time
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -96,6 +97,11 @@ class Bench:
         """`lab fit --json`, with a core for each worker."""
         words = ["fit", path, "--json", "--device", "cpu", "--workers", workers, *flags]
         return self.lab(*words, cores=self.cores[:workers], env=env)
+
+    def middle(self, measure: Callable[[], Run]) -> Run:
+        """The median of three. A shared machine's speed wanders, and the lab's runs are too short to average that."""
+        runs = sorted((measure() for _ in range(self.size(3, 1))), key=lambda run: run.seconds)
+        return runs[len(runs) // 2]
 
     def release(self) -> dict[str, str]:
         """The environment in which `lab` is the first release, taken from git and compiled to bytecode."""

@@ -2,6 +2,7 @@
 
 import json
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
@@ -57,7 +58,9 @@ def _against_tmb(
         {"LAB_CACHE": str(bench.scratch / "cache" if setting == "easy" else bench.folder())},
     )
     cold, warm = (bench.fit(first, [*flags, "--compile"], env=cache).seconds for _ in range(2))
-    (seconds, fits), run = bench.tmb(first, setting), bench.fit(many, flags, env=cache)
+    seconds, fits = bench.tmb(first, setting)
+    measure = partial(bench.fit, many, flags, env=cache)
+    run = bench.middle(measure) if setting == "easy" else measure()
     speed = [_speed(work, run, 1 / seconds, target)]
     for title, way in bench.gpu_ways():
         bench.fit(first, [*flags, *way])  # fills the cache
@@ -104,7 +107,7 @@ def two_cores(bench: Bench) -> Tables:
     with ThreadPoolExecutor(len(bench.cores)) as pool:
         rate = sum(pool.map(tmb_rate, range(len(bench.cores))))
     _warm(bench)
-    run = bench.fit(many, PRIOR, workers=len(bench.cores))
+    run = bench.middle(partial(bench.fit, many, PRIOR, workers=len(bench.cores)))
     return {"speed": [_speed(f"Index and prior, {len(bench.cores)} cores each", run, rate, 170)]}
 
 
