@@ -8,7 +8,10 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 import lab
+from lab.process import tune_process
 from lab.report.rates import dot_grid
+
+tune_process()
 
 Settings = Mapping[str, Any]
 Scores = Mapping[str, tuple[str, str]]  # a heading, and its measure and parameter

@@ -37,7 +37,7 @@ DEPLETED = Stock(
 REPLICATES = {
     PAPER: dict(zip(DATA, (HEADLINE, 300, HEADLINE, SIDE), strict=True)),
     REFERENCE: dict(zip(DATA, (HEADLINE, 300, SIDE), strict=False)),
-    DEPLETED: {MAIN: 300},
+    DEPLETED: {MAIN: HEADLINE},
     Stock("Walking F", "mhi-walk"): dict.fromkeys(list(DATA)[::2], SIDE),
 }
 STARTS: dict[str, dict[str, Any]] = {  # the paper's stock has r 0.39 and K 14,400 t

@@ -96,7 +96,7 @@ with lab.Experiment(__file__, seed=6) as experiment:
     cases = [
         Case(kind, {"Data": name}, HEADLINE if name in MAIN else 50, data) for name, data in DATA.items()
     ]
-    cases += [Case(opened, {"Data": name}, 50, DATA[name]) for name in MAIN]
+    cases += [Case(opened, {"Data": name}, HEADLINE, DATA[name]) for name in MAIN]
     # With no index, or with the standard model's structure, it is one more model to compile.
     runs = Runs(
         experiment, "data", experiment.size(cases, quick=cases[4:5]), parameters=list(NAMES), batch=500

@@ -215,7 +215,7 @@ with lab.Experiment(__file__, seed=12) as experiment:
     )
 
     if not experiment.quick:
-        members = experiment.evaluation("members", scenarios=MEMBERS, rules=RULES, replicates=150, **LOOP)
+        members = experiment.evaluation("members", scenarios=MEMBERS, rules=RULES, replicates=count, **LOOP)
         table = cross_table(in_per_cent(members), ["Stock", "Rule"], "measure")
         experiment.table("members", table, caption="The rules on each member of the reference set", note=NOTE)
 

@@ -35,11 +35,8 @@ MODELS: dict[str, dict[str, Any]] = {
     "Sibert's": {"preset": "none"},
 }
 APPROXIMATIONS = {"Gauss-Newton": "gauss-newton", "Laplace": "laplace"}
-CATCH_ONLY_REPLICATES = {STANDARD: 200, "Sibert's": 500}
-# A profile costs some 40 plain fits, and a posterior some 500.
-PROFILES = {REFERENCE: HEADLINE, AGES: 300}
-POSTERIORS = {REFERENCE: 80, AGES: 40}
-PROFILES_MISLED, POSTERIORS_MISLED = 100, 25  # under a wrong prior, on the reference set
+# Under a wrong prior, on the reference set. A profile costs some 40 plain fits, and a posterior some 500.
+MISLED = {"Profile": 300, "Posterior": 100}
 INTERVALS: dict[str, dict[str, Any]] = {
     "Wald": {},
     "Profile": {"inference": "profile"},
@@ -71,11 +68,11 @@ def interval_cases(kind: str) -> list[Case]:
     cases = []
     for stock in STOCKS:
         for name, prior in priors(stock).items():
-            count = {"Wald": HEADLINE, "Profile": PROFILES[stock], "Posterior": POSTERIORS[stock]}[kind]
+            count = HEADLINE
             if kind != "Wald" and name != USUAL:
                 if (stock, name) != (REFERENCE, MISLEADING):
                     continue
-                count = PROFILES_MISLED if kind == "Profile" else POSTERIORS_MISLED
+                count = MISLED[kind]
             cases.append(Case(stock, {"Prior": name, "Interval": kind}, count, fit=prior | INTERVALS[kind]))
     return cases
 
@@ -94,16 +91,13 @@ with lab.Experiment(__file__, seed=11) as experiment:
         Case(
             stock,
             {"Data": data, "Model": model, "Approximation": name},
-            count,
-            fit=fit | {"approximation": key},
+            HEADLINE,
+            fit=PRIOR | settings | fit | {"approximation": key},
         )
         for stock in STOCKS
         for model, settings in MODELS.items()
-        for data, count, fit in (
-            ("With an index", HEADLINE, PRIOR | settings),
-            ("Catch only", CATCH_ONLY_REPLICATES.get(model), PRIOR | settings | CATCH_ONLY),
-        )
-        if count
+        for data, fit in {"With an index": {}, "Catch only": CATCH_ONLY}.items()
+        if (settings, fit) != (NO_WEAK_PRIORS, CATCH_ONLY)
         for name, key in APPROXIMATIONS.items()
     ]
     runs = Runs(experiment, "models", cases, parameters=list(NAMES))
@@ -131,7 +125,7 @@ with lab.Experiment(__file__, seed=11) as experiment:
     title = "How often a 95% interval holds the truth, of all series"
     experiment.figure("intervals", score_figure(rows[shown], ["Stock", "Prior"], title, by="Interval"))
 
-    # Few series have a posterior, so the three are also compared on just those.
+    # The three on just the series that have them all, with the side on which each misses.
     each = pd.concat([with_limits(one.replicates(list(NAMES))) for one in kinds.values()], ignore_index=True)
     series = ["Stock", "Prior", "replicate", "parameter"]
     each = each[each.groupby(series)["Interval"].transform("size") == len(kinds)]

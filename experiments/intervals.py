@@ -1,9 +1,11 @@
 """Bias and coverage of the three kinds of inference: profiles against Wald, and the posterior's calibration."""
 
 import time
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from cases import HEADLINE, NAMES, PRIOR
 from scipy.special import exprel
 
 import lab
@@ -11,9 +13,7 @@ from lab.report.experiment import Experiment
 from lab.report.study import score_table
 from lab.simulation.catalogue import load_scenario
 
-NAMES = {"msy": "MSY", "fmsy": "Fmsy", "b_bmsy": "B/Bmsy", "f_fmsy": "F/Fmsy"}
 WALK = {"base": "mhi-walk", "fishing": {"peak": 0.13}}
-PRIOR = {"priors": {"r": (0.486, 0.8)}}
 
 # The standard model's priors, but that MSY's has a set median: the largest catch is not known before the draw.
 PRIORS = {
@@ -25,10 +25,9 @@ PRIORS = {
     "sigma_catch": (0.1, 0.7),
     "sigma_index": (0.2, 0.7),
 }
-YEARS, DRAWS = 20, 1000
+YEARS = 20
 FIRST_LOG_F, FIRST_CATCH = (-12.0, 3.0), (30.0, 100.0)
 WIDEST_SPAN = 1000.0  # of the largest over the smallest value, in a series' catch or its index
-AGAIN = "Posterior, with the default draws where those were too few"
 CANDIDATES = 50  # for each series that is kept
 
 
@@ -72,16 +71,13 @@ def scored(kind: str, fits: lab.Fits, truth: pd.DataFrame) -> pd.DataFrame:
     return pd.concat(frames, ignore_index=True)
 
 
-def calibration(count: int, seed: int, device: str) -> pd.DataFrame:
-    """Scores the posterior; the same once those with too few draws are run again, as their advice says; and Wald."""
+def calibration(count: int, seed: int, experiment: Experiment, **settings: Any) -> pd.DataFrame:
+    """Scores the posterior, and Wald's intervals at its mode."""
     data, truth = from_the_priors(count, seed)
-    estimator = lab.Estimator(preset="standard", priors=PRIORS, inference="posterior")
-    fits = lab.fit(data, estimator, draws=DRAWS, paths=False, device=device, progress=True)
-    first = scored("Posterior", fits, truth)
-    frames = [first, first[first["status"] != "few-draws"].assign(Inference=AGAIN)]
-    if len(few := np.flatnonzero(fits.summary["status"] == "few-draws")):
-        frames.append(scored(AGAIN, lab.fit(data.take(few), estimator, paths=False, device=device), truth))
-    return pd.concat([*frames, scored("Wald, at the mode", fits.wald, truth)], ignore_index=True)
+    settings |= {"device": experiment.device, "workers": experiment.workers, "progress": True}
+    fits = lab.fit(data, preset="standard", priors=PRIORS, inference="posterior", paths=False, **settings)
+    scores = scored("Posterior", fits, truth), scored("Wald, at the mode", fits.wald, truth)
+    return pd.concat(scores, ignore_index=True)
 
 
 def profile_cost(count: int, seed: int) -> pd.DataFrame:
@@ -101,7 +97,7 @@ def profile_cost(count: int, seed: int) -> pd.DataFrame:
 
 
 def profile_tables(experiment: Experiment) -> None:
-    count = experiment.size(500, quick=2)
+    count = experiment.size(HEADLINE, quick=2)
     result = experiment.study(
         "profiles",
         scenario=WALK,
@@ -124,9 +120,7 @@ def profile_tables(experiment: Experiment) -> None:
 def posterior_table(experiment: Experiment) -> None:
     lots, size = experiment.size((10, 100), quick=(1, 2))  # a run that is stopped keeps its finished lots
     seeds, count = range(lots * experiment.seed, lots * (experiment.seed + 1)), lots * size
-    rows = pd.concat(
-        experiment.step(calibration, count=size, seed=x, device=experiment.device) for x in seeds
-    )
+    rows = pd.concat(experiment.step(calibration, count=size, seed=x, experiment=experiment) for x in seeds)
     groups = rows.groupby(["Inference", "Quantity"], sort=False)
     table = (
         groups[["95% holds it", "50% holds it"]].mean().assign(**{"Median error": groups["error"].median()})
@@ -137,7 +131,7 @@ def posterior_table(experiment: Experiment) -> None:
         "calibration",
         table.round(3).reset_index(),
         caption=f"Calibration on {count:,} series with the truth drawn from the priors",
-        note=f"The standard model, {YEARS} years, {DRAWS:,} draws a series. A failed fit is a miss.",
+        note=f"The standard model, {YEARS} years, and the default draws. A failed fit is a miss.",
     )
 
 

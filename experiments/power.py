@@ -23,15 +23,15 @@ def last_years(count: int) -> dict[str, Any]:
     return {f"missing.{x}": list(range(1952, 2013 - count)) for x in ("catch", "index")}
 
 
-FULL, NONE = "Index, 61 years", "Catch only, 61 years"
+FULL, ROUGH, NONE = "Index, 61 years", "Index with SD 0.33, 61 years", "Catch only, 61 years"
 RECORDS: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {  # the changes to the stock, and to the fit
     FULL: ({}, PRIOR),
-    "Index with SD 0.33, 61 years": ({"parameters.sigma_index": 0.33}, PRIOR),
+    ROUGH: ({"parameters.sigma_index": 0.33}, PRIOR),
     "Index, 20 years": (last_years(20), PRIOR),
     NONE: ({}, PRIOR | CATCH_ONLY),
 }
 # The index of the paper's stock has that SD already.
-ARMS = [(stock, name) for stock in BOTH for name in RECORDS if stock is REFERENCE or "SD" not in name]
+ARMS = [(stock, name) for stock in BOTH for name in RECORDS if stock is REFERENCE or name != ROUGH]
 CHANGES = {"fell over 50%": 0.5, "fell 25-50%": 0.75, "fell 0-25%": 1, "rose 0-33%": 4 / 3}
 INDICES = {
     "Unrelated white noise": {"parameters.beta": 0},
@@ -44,8 +44,6 @@ EXPONENTS: dict[str, dict[str, Any]] = {
     "Flat": {"fixed": {"beta": 0}},
     "Free": {"index_exponent": True},
 }
-TESTED = {PAPER: 200, REFERENCE: 60}  # series
-CALIBRATED = 40  # of the paper's stock; that test takes hundreds of times as long as a fit
 MADE_UP = 19  # indices, the fewest that allow a test at 5%
 DATA, TRUE_F = "Data", "True F/Fmsy in the last year"
 BARS = "One-sided test at 5% (grey line). Bars: 2 Monte Carlo SEs."
@@ -80,7 +78,7 @@ with lab.Experiment(__file__, seed=8) as experiment:
         Case(
             stock,
             {DATA: name, TRUE_F: depth},
-            HEADLINE if name == FULL and depth in (1, 2, 3) else 100 if name == NONE else 200,
+            HEADLINE if name in (FULL, ROUGH) and depth in (1, 2, 3) else 100 if name == NONE else 200,
             RECORDS[name][0] | {"fishing.final": depth},
             RECORDS[name][1],
         )
@@ -128,7 +126,7 @@ with lab.Experiment(__file__, seed=8) as experiment:
         figure.axes[0].set_ylim(-2, 102)
         experiment.figure(name, figure)
 
-    tested = experiment.size(TESTED, quick={PAPER: 2})
+    tested = experiment.size(dict.fromkeys(BOTH, HEADLINE), quick={PAPER: 2})
     indices, made_up = (
         experiment.size(INDICES, quick={"Follows biomass": {}}),
         experiment.size(MADE_UP, quick=2),
@@ -155,7 +153,7 @@ with lab.Experiment(__file__, seed=8) as experiment:
             count=count,
             made_up=made_up,
         ).assign(Stock=stock.name, Index=index)
-        for stock, count in [(PAPER, experiment.size(CALIBRATED, quick=2))]
+        for stock, count in tested.items()
         for index, changes in indices.items()
     )
     series = pd.DataFrame(product([x.name for x in tested], indices), columns=keys[:2]).merge(series)

@@ -10,7 +10,6 @@ from cases import (
     KEY,
     MODELS,
     NO_WEAK_PRIORS,
-    REFERENCE,
     TRUE_MODEL,
     Case,
     Runs,
@@ -42,7 +41,7 @@ CASES += [
     Case(
         stock,
         {"Data": NONE, "Prior": name},
-        200 if stock is REFERENCE else 500,
+        HEADLINE,
         fit=NO_WEAK_PRIORS | CATCH_ONLY | PRIORS[name],
     )
     for stock in BOTH

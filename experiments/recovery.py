@@ -93,7 +93,9 @@ with lab.Experiment(__file__, seed=2) as experiment:
 
     # A fault in the fitter would persist in long series; the bias of a short series fades.
     calm = NOISE["Process SD 0.1, catch SD 0.47"]
-    lengths = [Case(WALK, {"Years": years}, 300, calm | {"years": years}) for years in (30, 61, 120, 240)]
+    lengths = [
+        Case(WALK, {"Years": years}, HEADLINE, calm | {"years": years}) for years in (30, 61, 120, 240)
+    ]
     rows = Runs(experiment, "length", lengths, parameters=list(NAMES)).scored(
         scores(NAMES, BIAS) | scores({"fmsy": "Fmsy"}, COVERAGE)
     )

@@ -1,33 +1,39 @@
 """Make all the experiments' results again. Stop it at any time: the same command carries on.
 
 It takes each script's options (--quick, --device, --workers, --scheduler, --out) and passes them on.
+On this machine's CPU two scripts run at a time, each with half of the workers, since much of a script is serial.
 After a full run into results/, findings.py writes docs/findings.md from the new tables.
 """
 
+import os
 import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
+
+import torch
 
 import lab
 from lab.study.experiment import options
 
-NAMES = (
+NAMES = (  # the longest first, so that the last two end at about the same time
+    "inference",
+    "power",
+    "exchange",
+    "harvest_rules",
+    "intervals",
+    "identifiability",
+    "priors",
+    "convergence",
+    "recovery",
+    "wrong_assumptions",
     "real_data",
     "conditioning",
-    "recovery",
-    "identifiability",
-    "convergence",
-    "priors",
-    "exchange",
-    "wrong_assumptions",
-    "power",
     "catch_effort",
-    "intervals",
-    "inference",
-    "harvest_rules",
 )
-OF_REAL_DATA = NAMES[:2]
+OF_REAL_DATA = ("real_data", "conditioning")
 
 
 def has_real_data() -> bool:
@@ -40,17 +46,28 @@ def has_real_data() -> bool:
     return True
 
 
+def run(name: str, workers: int) -> tuple[int, float]:
+    """The script's exit status, and its seconds."""
+    line = [sys.executable, Path(__file__).with_name(f"{name}.py"), *sys.argv[1:], "--workers", str(workers)]
+    started = time.monotonic()
+    status = subprocess.call(line, env={"OMP_NUM_THREADS": str(workers), **os.environ})
+    return status, time.monotonic() - started
+
+
 def main() -> int:
-    given = options(__doc__).parse_args()
-    outcomes, worst, real = {}, 0, has_real_data()
-    for name in NAMES:
-        if name in OF_REAL_DATA and not real:
-            outcomes[name] = "skipped: no real data"
-            continue
-        started = time.monotonic()
-        status = subprocess.call([sys.executable, Path(__file__).with_name(f"{name}.py"), *sys.argv[1:]])
-        outcomes[name] = f"FAILED with status {status}" if status else f"{time.monotonic() - started:.0f} s"
-        worst = worst or status
+    given, real = options(__doc__).parse_args(), has_real_data()
+    names = [name for name in NAMES if real or name not in OF_REAL_DATA]
+    on_cpu = given.device == "cpu" or (given.device == "auto" and not torch.cuda.is_available())
+    at_once = 2 if given.workers > 1 and on_cpu and not given.scheduler else 1
+    pool = ThreadPoolExecutor(at_once)
+    try:
+        ends = dict(zip(names, pool.map(partial(run, workers=given.workers // at_once), names), strict=True))
+    finally:
+        pool.shutdown(cancel_futures=True)
+    outcomes = dict.fromkeys(NAMES, "skipped: no real data")
+    for name, (status, seconds) in ends.items():
+        outcomes[name] = f"FAILED with status {status}" if status else f"{seconds:.0f} s"
+    worst = next((status for status, _ in ends.values() if status), 0)
     if not (worst or given.quick or given.out):
         worst = subprocess.call([sys.executable, Path(__file__).with_name("findings.py")])
     print("", *(f"{name:18} {outcome}" for name, outcome in outcomes.items()), sep="\n")

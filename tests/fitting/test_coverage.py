@@ -13,7 +13,10 @@ pytestmark = pytest.mark.slow
 
 @pytest.fixture(scope="module")
 def intervals():
-    return runpy.run_path(str(Path(__file__).parents[2] / "experiments" / "intervals.py"))
+    folder = Path(__file__).parents[2] / "experiments"
+    with pytest.MonkeyPatch.context() as patch:
+        patch.syspath_prepend(folder)
+        return runpy.run_path(str(folder / "intervals.py"))
 
 
 def test_profiles_hold_the_truth_in_all_series_far_more_often_than_wald(intervals):
@@ -29,7 +32,8 @@ def test_profiles_hold_the_truth_in_all_series_far_more_often_than_wald(interval
 
 
 def test_posteriors_are_calibrated_when_the_truth_comes_from_the_priors(intervals):
-    rows = intervals["calibration"](40, 1, "cpu").query("Inference == 'Posterior'")
+    experiment = lab.Experiment("intervals.py", arguments=["--device", "cpu"])
+    rows = intervals["calibration"](40, 1, experiment, draws=1000).query("Inference == 'Posterior'")
     for _, own in rows.groupby("Quantity"):
         for level in (0.5, 0.95):
             assert binomtest(int(own[f"{level:.0%} holds it"].sum()), len(own), level).pvalue > 0.005
