@@ -13,8 +13,7 @@ import torch
 
 import lab
 from lab.data import published, read, write
-from lab.fitting import batch, fit
-from lab.fitting.uncertainty import Uncertainty
+from lab.fitting import batch, fit, plan
 from lab.laplace.engine import Engine
 from lab.process import tune_process
 from lab.simulation import simulate
@@ -72,7 +71,7 @@ def simulator(count: str) -> dict[str, float]:
 
 
 def host(count: str, out: str) -> float:
-    """The seconds that a study spends outside the search and the standard errors, which run on the device."""
+    """The seconds that a study spends outside the torch code that runs on the device. Copies to it count."""
     on_device = []
 
     def timed(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -93,8 +92,9 @@ def host(count: str, out: str) -> float:
     tune_process()  # as `lab study` does
     study(8).run(f"{out}-first", device="cpu")  # loads the modules and the kernels
     with (
-        patch.object(batch, "solve", timed(batch.solve)),
-        patch.object(Uncertainty, "measure", timed(Uncertainty.measure)),
+        patch.object(plan, "pack", timed(plan.pack)),
+        patch.object(plan, "first_states", timed(plan.first_states)),
+        patch.object(batch, "_on_device", timed(batch._on_device)),
     ):
         return seconds(study(int(count)).run, out, device="cpu") - sum(on_device)
 

@@ -16,7 +16,8 @@ from lab.fitting.plan import Plan
 from lab.fitting.results import Fits, Optimum
 from lab.fitting.uncertainty import Measured, Uncertainty
 from lab.laplace.engine import Engine
-from lab.laplace.solve import solve
+from lab.laplace.problem import Problem
+from lab.laplace.solve import Solution, solve
 from lab.laplace.status import Status
 from lab.models.series import total_catch
 
@@ -80,14 +81,21 @@ def _fit_twice(plan: Plan, engine: Engine, with_paths: bool) -> Piece:
     return first
 
 
-@torch.no_grad()
-def _fit(plan: Plan, engine: Engine, with_paths: bool) -> Piece:
-    problem = plan.problem(engine.device)
-    empty = lacks_catches(plan.data)
+def _on_device(
+    plan: Plan, problem: Problem, engine: Engine, empty: NDArray[np.bool_], with_paths: bool
+) -> tuple[Solution, Measured, Measured, torch.Tensor]:
+    """The search, the quantities and paths with their SEs, and each series' count of observations."""
     problem.states[torch.as_tensor(empty, device=engine.device)] = torch.nan  # ends them in the first round
     solution = solve(problem, engine, plan.estimator.max_iterations)
-    quantities, paths = Uncertainty(plan, problem, solution, engine).measure(with_paths)
+    seen = [plan.model.channels.index(f"weight:{site}") for site in plan.model.observations]
+    counts = (problem.data[:, :, seen] > 0).sum((1, 2))
+    return solution, *Uncertainty(plan, problem, solution, engine).measure(with_paths), counts
 
+
+@torch.no_grad()
+def _fit(plan: Plan, engine: Engine, with_paths: bool) -> Piece:
+    problem, empty = plan.problem(engine.device), lacks_catches(plan.data)
+    solution, quantities, paths, counts = _on_device(plan, problem, engine, empty, with_paths)
     point = solution.point
     kept = {"theta": solution.theta, "directions": solution.directions}
     kept |= {"gradient": point.gradient, "hessian": solution.hessian}
@@ -103,19 +111,17 @@ def _fit(plan: Plan, engine: Engine, with_paths: bool) -> Piece:
     grades = precision({name: pair[:, 1] for name, pair in measured.items()})
     assert solution.zero_sds is not None
     zero_sds = solution.zero_sds.cpu().numpy()
-    seen = [
-        plan.model.channels.index(f"weight:{site}") for site in plan.model.observations if site != "zeros"
-    ]
+    ends = Ends(status, grades, optimum["hessian"], travelled, zero_sds)
     summary = {
         "status": status,
         "nll": np.where(lost, np.nan, nll),
         "max_gradient": np.where(lost, np.nan, np.abs(optimum["gradient"]).max(axis=1)),
         "iterations": iterations,
-        "n_obs": (problem.data[:, :, seen] > 0).sum((1, 2)).cpu().numpy(),
+        "n_obs": counts.cpu().numpy(),
         "n_parameters": (plan.coordinates != "").sum(axis=1),
         "precision": np.where(status == "converged", grades, "fail"),
         "zero_sd": zero_sd_names(plan.coordinates, zero_sds),
-        "advice": advise(plan, Ends(status, grades, optimum["hessian"], travelled, zero_sds)),
+        "advice": advise(plan, ends) if plan.advised else np.full(len(status), "", dtype=object),
     }
     labels = {f"F:{g}": f"F:{gear}" for g, gear in enumerate(plan.data.gears)}
     named = {labels.get(name, name): pair for name, pair in paths.items()}

@@ -16,10 +16,11 @@ from lab.laplace.ties import CurvedTies
 from lab.models.build import build_model, chosen_indices
 from lab.models.estimator import Estimator
 from lab.models.model import Model
-from lab.models.observed import check_values, effort_seen, pack, removing
+from lab.models.observed import channels_but_catch, check_values, effort_seen, pack, removing
 from lab.models.priors import period_of, status_channels, status_prior, weak_priors
+from lab.models.series import CPU, by_gear
 from lab.models.space import Space
-from lab.models.start import FIRST, SECOND, first_states, guesses
+from lab.models.start import first_states, guesses
 
 _PRIOR = "put a prior on"
 
@@ -89,6 +90,7 @@ class Plan:
     status_sd: Array
     constants: Array  # [series, any]: the data on which the reference points depend
     repairs: Array | None  # [series, parameters, 2], if the reference points' ties are curved
+    advised: bool = True  # whether each fit gets its line of advice
 
     @property
     def model(self) -> Model:
@@ -107,11 +109,17 @@ class Plan:
         priors = zip((*self.priors, *self.status_priors), means, sds, strict=True)
         return {name: (mean, sd) for name, mean, sd in priors if np.isfinite(sd)}
 
+    def _laid_out(self, device: torch.device) -> tuple[torch.Tensor, torch.Tensor]:
+        priors = zip(self.status_priors, self.status_mean.T, self.status_sd.T, strict=True)
+        others = channels_but_catch(self.model, self.data, self.estimator)
+        others |= status_channels(self.data, {name: (mean, sd) for name, mean, sd in priors})
+        sent = {name: torch.as_tensor(np.array(x), device=device) for name, x in others.items()}
+        catch = by_gear(self.data, device)
+        return pack(self.model, catch, sent, self.estimator.p_zero), catch
+
     def packed(self) -> Array:
         """[series, periods, model.channels]."""
-        priors = zip(self.status_priors, self.status_mean.T, self.status_sd.T, strict=True)
-        more = status_channels(self.data, {name: (mean, sd) for name, mean, sd in priors})
-        return pack(self.model, self.data, self.estimator, more)
+        return self._laid_out(CPU)[0].numpy()
 
     def problem(self, device: torch.device) -> Problem:
         def tensor(values: Array) -> torch.Tensor:
@@ -120,14 +128,14 @@ class Plan:
         rows = np.array([self.space.forms[name].row for name in self.priors]).reshape(
             -1, self.origin.shape[1]
         )
-        packed, ties = self.packed(), None
-        states = first_states(self.model, self.data, packed, self.origin @ self.space.unit["K"])
+        (packed, catch), ties = self._laid_out(device), None
+        states = first_states(self.model, packed, catch, tensor(self.origin @ self.space.unit["K"]))
         if self.repairs is not None:
             ties = CurvedTies(self.space.gaps, tensor(self.constants), tensor(self.repairs))
         return Problem(
             self.model,
-            data=tensor(packed),
-            states=tensor(states),
+            data=packed,
+            states=states,
             origin=tensor(self.origin),
             directions=tensor(self.directions),
             prior_rows=tensor(rows),
@@ -214,7 +222,8 @@ def make_plan(
             np.where(unset, sd, sds.get(name, 0)),
         )
     likely = [(space.forms[name].row, mean) for name, (mean, _) in weak.items()]
-    attempts = [asked + likely + guesses(space, data, FIRST), asked + guesses(space, data, SECOND)]
+    at_first, again = guesses(space, data)
+    attempts = [asked + likely + at_first, asked + again]
 
     channels = space.model.dynamics.channels(data, estimator)
     constants = np.hstack(

@@ -22,9 +22,10 @@ class _Suspect(NamedTuple):
 
 def _levels(values: Array) -> Array:
     """[series, any]: running means of the observed values, in their order; NaN past the last."""
-    packed = np.take_along_axis(values, np.isnan(values).argsort(axis=1, kind="stable"), axis=1)
+    if (gaps := np.isnan(values)).any():
+        values = np.take_along_axis(values, gaps.argsort(axis=1, kind="stable"), axis=1)
     width = min(_SMOOTHED, values.shape[1])
-    return np.lib.stride_tricks.sliding_window_view(packed, width, axis=1).mean(axis=2)
+    return np.einsum("spw->sp", np.lib.stride_tricks.sliding_window_view(values, width, axis=1)) / width
 
 
 def _rise(values: Array) -> Array:

@@ -14,8 +14,9 @@ from lab.laplace.runs import state_covariance
 from lab.laplace.solve import Solution
 from lab.laplace.status import Status
 from lab.models import quantities
-from lab.models.observed import removing
+from lab.models.observed import removes
 from lab.models.production import Values
+from lab.models.series import by_gear
 
 Measured = dict[str, tuple[Tensor, Tensor]]  # name: value on its scale, and standard error
 
@@ -34,7 +35,7 @@ class Uncertainty:
         inverse = torch.linalg.inv_ex(solution.hessian).inverse
         self.covariance = inverse.masked_fill((solution.status != Status.CONVERGED)[:, None, None], torch.nan)
         self._lengths = torch.as_tensor(plan.data.periods, device=device)
-        self._fishing = torch.as_tensor(removing(plan.model, plan.data), dtype=torch.float64, device=device)
+        self._fishing = removes(plan.model, by_gear(plan.data, device)).permute(1, 2, 0)
         self._every = torch.arange(problem.data.shape[1], device=device).expand(len(problem.data), -1)
         self._last = (self._lengths[:, None] - 1).clamp(min=0)
 
@@ -104,7 +105,7 @@ class Uncertainty:
         states = _at(solution.point.mode, periods).requires_grad_()
         theta = solution.theta[:, None].repeat(1, periods.shape[1], 1).requires_grad_()
         given = dict(zip(model.channels, _at(self._problem.data, periods).unbind(2), strict=True))
-        given |= {f"fishing:{g}": x for g, x in enumerate(_at(self._fishing, periods).unbind(2))}
+        given |= {f"fishing:{g}": x for g, x in enumerate(_at(self._fishing, periods).double().unbind(2))}
         values = function(
             dict(zip(model.states, states.unbind(2), strict=True)), model.values(theta.unbind(2)), given
         )

@@ -1,12 +1,14 @@
 """Lays a dataset out as the channels that a model reads: values, and weights that are zero where none was seen."""
 
 import numpy as np
+import torch
 from numpy.typing import NDArray
+from torch import Tensor
 
 from lab.data.dataset import Array, Dataset
 from lab.models.estimator import Estimator
 from lab.models.model import Model
-from lab.models.series import calendar, ever, lagged, refuse, season_of, side_by_side
+from lab.models.series import CPU, by_gear, calendar, lagged, refuse, season_of, side_by_side
 
 MID_PERIOD = 0.5
 _SAME_INFORMATION = 0.03  # an SD of log(index * effort/catch) this small is only rounding
@@ -57,29 +59,31 @@ def effort_seen(model: Model, data: Dataset) -> NDArray[np.bool_]:
     return (data.effort > 0) & removing(model, data).any(axis=2) & ~repeats_an_index(data)[:, None]
 
 
+def removes(model: Model, catch: Tensor) -> Tensor:
+    """[gears, series, periods]: where a gear removes fish. One that never caught anything never does."""
+    return ((catch != 0) | model.weighted_zeros) & (catch > 0).any(2, keepdim=True)
+
+
 def removing(model: Model, data: Dataset) -> NDArray[np.bool_]:
-    """[series, periods, gears]: where a gear removes fish. One that never caught anything never does."""
-    return ((data.catch != 0) | model.weighted_zeros) & ever(data.catch > 0)[:, None]
+    """The same on the host, as [series, periods, gears]."""
+    return np.moveaxis(removes(model, by_gear(data)).numpy(), 0, 2)
 
 
-def _catch_channels(model: Model, data: Dataset, p_zero: float | None) -> dict[str, Array]:
-    caught, fishing = data.catch > 0, removing(model, data)
-    weight = caught.astype(float)
-    channels = {}
+def _catch_channels(model: Model, catch: Tensor, p_zero: float | None) -> dict[str, Tensor]:
+    caught, fishing = catch > 0, removes(model, catch)
+    weight, channels = caught, {}
     if model.weighted_zeros:
-        zeros = (data.catch == 0).sum(axis=2)
-        own = zeros.sum(axis=1) / np.isfinite(data.catch).sum(axis=(1, 2)).clip(min=1)
-        share = own if p_zero is None else np.full(len(data), p_zero)
-        weight *= 1 - share[:, None, None]
-        channels = {"zeros": np.zeros(zeros.shape), "weight:zeros": zeros * share[:, None]}
-    logs = np.log(np.where(caught, data.catch + model.weighted_zeros, 1.0))
+        zeros = (catch == 0).sum(0).double()
+        own = zeros.sum(1) / catch.isfinite().sum((0, 2)).clamp(min=1)
+        share = (own if p_zero is None else torch.full_like(own, p_zero))[:, None]
+        weight = caught * (1 - share)
+        channels = {"zeros": torch.zeros_like(zeros), "weight:zeros": zeros * share}
+    logs = torch.where(caught, catch + model.weighted_zeros, 1.0).log_()
     # The first F has a flat prior. A gear with no catch to pin it gets a proper one, which integrates to 1.
-    walk = np.ones(caught.shape)
-    walk[:, 0] = ~ever(caught)
-    by_gear = {"catch": logs, "weight:catch": weight, "weight:f": walk}
-    for kind, values in (by_gear | {"fishing": fishing, "fished": lagged(fishing)}).items():
-        channels |= {f"{kind}:{g}": values[:, :, g] for g in range(model.gears)}
-    return channels
+    walk, fished = torch.ones_like(caught), torch.zeros_like(fishing)
+    walk[:, :, 0], fished[:, :, 1:] = ~caught.any(2), fishing[:, :, :-1]
+    kinds = {"catch": logs, "weight:catch": weight, "weight:f": walk, "fishing": fishing, "fished": fished}
+    return channels | {f"{kind}:{g}": x for kind, values in kinds.items() for g, x in enumerate(values)}
 
 
 def _index_time(name: str, data: Dataset, estimator: Estimator) -> Array:
@@ -90,10 +94,9 @@ def _index_time(name: str, data: Dataset, estimator: Estimator) -> Array:
     return np.nan_to_num(data.index_time.get(name, np.array(np.nan)), nan=MID_PERIOD)
 
 
-def channels_of(model: Model, data: Dataset, estimator: Estimator) -> dict[str, Array]:
-    """What the data give of `model.channels`, and `fishing:G`. Each broadcasts to [series, periods]."""
-    shape = data.years.shape
-    channels = {"first": np.arange(shape[1]) == 0, **_catch_channels(model, data, estimator.p_zero)}
+def channels_but_catch(model: Model, data: Dataset, estimator: Estimator) -> dict[str, Array]:
+    """What the data give of `model.channels`, apart from the catch. Each broadcasts to [series, periods]."""
+    channels = {"first": np.arange(data.years.shape[1]) == 0}
     for i, (name, values) in enumerate(data.indices.items()):
         channels |= {f"index:{i}": np.nan_to_num(np.log(values)), f"weight:index:{i}": np.isfinite(values)}
         channels[f"time:{i}"] = _index_time(name, data, estimator)
@@ -109,8 +112,16 @@ def channels_of(model: Model, data: Dataset, estimator: Estimator) -> dict[str, 
     return channels | {name: lagged(channels[name]) for name in model.dynamics.drivers if model.lagged}
 
 
-def pack(model: Model, data: Dataset, estimator: Estimator, more: dict[str, Array] | None = None) -> Array:
-    """[series, periods, model.channels]. Periods past a series' end have no observations, and change no fit."""
-    channels = channels_of(model, data, estimator) | (more or {})
-    columns = [np.broadcast_to(channels[name], data.years.shape) for name in model.channels]
-    return side_by_side(columns)
+def channels_of(model: Model, data: Dataset, estimator: Estimator) -> dict[str, Array]:
+    """All that the data give of `model.channels`, and `fishing:G`."""
+    own = _catch_channels(model, by_gear(data, CPU), estimator.p_zero)
+    return channels_but_catch(model, data, estimator) | {name: x.numpy() for name, x in own.items()}
+
+
+def pack(model: Model, catch: Tensor, others: dict[str, Tensor], p_zero: float | None) -> Tensor:
+    """[series, periods, model.channels]. Periods past a series' end have no observations, and change no fit.
+
+    Most channels follow from the catch, so making them on the device spares the host and the way there.
+    """
+    channels = others | _catch_channels(model, catch, p_zero)
+    return side_by_side([channels[name] for name in model.channels])

@@ -3,12 +3,15 @@
 from collections.abc import Sequence
 
 import numpy as np
+import torch
 from numpy.typing import NDArray
+from torch import Tensor
 
 from lab.data.dataset import Array, Dataset
 from lab.errors import InputError
 
-_CACHED_VALUES = 2**15
+CPU = torch.device("cpu")
+_CACHED_VALUES = 2**16
 
 
 def refuse(data: Dataset, wrong: NDArray[np.bool_], what: str) -> None:
@@ -24,27 +27,30 @@ def lagged(values: NDArray) -> NDArray:
     return np.concatenate([np.zeros_like(values[:, :1]), values[:, :-1]], axis=1)
 
 
-def side_by_side(columns: Sequence[NDArray]) -> Array:
-    """Arrays [series, periods] as one [series, periods, columns].
+def side_by_side(columns: Sequence[Tensor]) -> Tensor:
+    """Tensors that broadcast to [series, periods], as one [series, periods, columns].
 
-    A few series at a time stay in the processor's cache while each column is written, which is three times as fast.
+    On a CPU a few series at a time stay in the cache while each column is written, which is three times as fast.
     """
-    stacked = np.empty((*columns[0].shape, len(columns)))
-    size = max(1, _CACHED_VALUES // max(1, stacked[:1].size))
-    for rows in (slice(first, first + size) for first in range(0, len(stacked), size)):
-        for i, column in enumerate(columns):
-            stacked[rows, :, i] = column[rows]
+    columns = torch.broadcast_tensors(*(column.double() for column in columns))
+    stacked = columns[0].new_empty(*columns[0].shape, len(columns))
+    size = max(1, _CACHED_VALUES // max(1, stacked[:1].numel()) if stacked.is_cpu else len(stacked))
+    for whole, *parts in zip(*(x.split(size) for x in (stacked, *columns)), strict=True):
+        torch.stack(parts, 2, out=whole)
     return stacked
+
+
+def by_gear(data: Dataset, device: torch.device = CPU) -> Tensor:
+    """The catch on a device, as [gears, series, periods]."""
+    return torch.as_tensor(np.moveaxis(data.catch, 2, 0).astype(float, order="C"), device=device)
 
 
 def total_catch(catch: Array) -> Array:
     """[series, periods]: over the gears, with a gap as 0. Over so short an axis `sum` takes several times as long."""
-    return np.einsum("spg->sp", np.fmax(catch, 0.0))
-
-
-def ever(flags: NDArray[np.bool_]) -> NDArray[np.bool_]:
-    """[series, gears]: whether in any period. The copy makes it three times as fast."""
-    return flags.swapaxes(1, 2).copy().any(axis=2)
+    total = np.einsum("spg->sp", catch)
+    gaps = np.isnan(total)
+    total[gaps] = np.nansum(catch[gaps], axis=1)
+    return total
 
 
 def log_mean(values: Array) -> Array:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 import torch
+from torch import Tensor
 
 from lab.data.dataset import Array, Dataset
 from lab.models.model import Model
@@ -25,20 +26,15 @@ class Guess(NamedTuple):
 FIRST, SECOND = Guess(0.486, 1.5, 0.3, 0.3), Guess(1.2, 0.6, 0.2, 0.7)
 
 
-def _bridged(values: Array) -> Array:
-    """[series, periods, any]: each gap takes the last positive value, or else the first; NaN if there is none."""
-    by_period = values.swapaxes(0, 1).copy()
-    gaps = ~(by_period > 0)
-    last = np.take_along_axis(by_period, gaps.argmin(axis=0)[None], axis=0)[0]
-    last[gaps.all(axis=0)] = np.nan
-    for row, gap in zip(by_period, gaps, strict=True):
-        np.copyto(row, last, where=gap)
-        last = row
-    return by_period.swapaxes(0, 1)
+def _bridged(logs: Tensor, seen: Tensor) -> Tensor:
+    """[..., periods]: each gap takes the last value that was seen, or else the first; NaN if there is none."""
+    first = seen.byte().argmax(-1, keepdim=True)
+    latest = torch.where(seen, torch.arange(seen.shape[-1], device=seen.device), first).cummax(-1).values
+    return logs.gather(-1, latest).masked_fill_(~seen.gather(-1, first), torch.nan)
 
 
-def guesses(space: Space, data: Dataset, guess: Guess) -> list[Target]:
-    """An earlier one wins where they overlap."""
+def guesses(space: Space, data: Dataset) -> tuple[list[Target], list[Target]]:
+    """For the first start and the second. An earlier one wins where they overlap."""
     unit, model = space.unit, space.model
     catch = total_catch(data.catch)
     peak = catch.max(axis=1) / data.dt
@@ -47,7 +43,12 @@ def guesses(space: Space, data: Dataset, guess: Guess) -> list[Target]:
     if model.effort and data.effort is not None:
         rate = catch / np.where(data.effort > 0, data.effort, np.nan)
         found.append((unit["K"] + unit["catchability"], log_mean(rate)))
-    found.append((unit["r"], math.log(guess.r)))
+    return found + _guessed(space, data, peak, FIRST), found + _guessed(space, data, peak, SECOND)
+
+
+def _guessed(space: Space, data: Dataset, peak: Array, guess: Guess) -> list[Target]:
+    unit, model = space.unit, space.model
+    found: list[Target] = [(unit["r"], math.log(guess.r))]
     found.append(
         (unit["fmsy"] + unit["bmsy"], np.log(guess.msy_over_peak_catch * np.where(peak > 0, peak, 1.0)))
     )
@@ -60,13 +61,14 @@ def guesses(space: Space, data: Dataset, guess: Guess) -> list[Target]:
     ]
 
 
-def first_states(model: Model, data: Dataset, packed: Array, log_capacity: Array) -> Array:
+def first_states(model: Model, packed: Tensor, catch: Tensor, log_capacity: Tensor) -> Tensor:
     """[series, periods, states]: biomass at K, or below it as the indices are, and the F that gives each catch."""
-    capacity = np.broadcast_to(log_capacity[:, None], data.years.shape)
-    shapes = [np.log(_bridged(x[:, :, None])[:, :, 0]) - log_mean(x)[:, None] for x in data.indices.values()]
-    level = capacity + sum(np.nan_to_num(shape).clip(max=0.0) for shape in shapes) / max(1, len(shapes))
-    f = np.fmin(np.log(_bridged(data.catch) / data.dt) - level[:, :, None], 0.0)
-    given = dict(zip(model.channels, torch.from_numpy(packed).unbind(2), strict=True))
-    states = {site: x.numpy() for site, x in model.dynamics.split(torch.from_numpy(level), given).items()}
-    states |= {"k": capacity, **{f"f:{g}": f[:, :, g] for g in range(model.gears)}}
+    given = dict(zip(model.channels, packed.unbind(2), strict=True))
+    level = capacity = log_capacity[:, None].expand(packed.shape[:2])
+    for i in range(model.indices):
+        logs, seen = given[f"index:{i}"], given[f"weight:index:{i}"] > 0
+        mean = (logs.exp() * seen).sum(1, keepdim=True) / seen.sum(1, keepdim=True)
+        level = level + (_bridged(logs, seen) - mean.log()).nan_to_num(0.0).clamp(max=0.0) / model.indices
+    f = _bridged((catch / model.dt).log_(), catch > 0).sub_(level).nan_to_num_(0.0).clamp_(max=0.0)
+    states = model.dynamics.split(level, given) | {"k": capacity, **{f"f:{g}": x for g, x in enumerate(f)}}
     return side_by_side([states[name] for name in model.states])

@@ -6,7 +6,7 @@ import torch
 
 import lab
 from lab.models.build import build_model
-from lab.models.observed import pack
+from lab.models.observed import channels_of
 from lab.models.scales import scale_of
 from lab.simulation.forcing import seasonal_patterns
 
@@ -99,7 +99,10 @@ def score_z(changes, settings):
         for name in model.parameters
     ]
     free = theta[:-2]  # Fmsy and Bmsy only follow from the others
-    channels = torch.tensor(pack(model, data, estimator)).unbind(dim=2)
+    channels = [
+        torch.tensor(channels_of(model, data, estimator)[name]).double().expand(data.years.shape)
+        for name in model.channels
+    ]
     joint = model.term([x.roll(1, dims=1) for x in now], now, theta, channels).sum()
     scores = torch.cat(torch.autograd.grad(joint, free), dim=1).numpy()
     return dict(zip(model.parameters[:-2], scores.mean(0) / scores.std(0) * REPLICATES**0.5, strict=True))
