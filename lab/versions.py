@@ -11,6 +11,7 @@ from lab.locations import package_data
 
 SOURCE = "mhi-lab source"
 _LIBRARIES = ("torch", "numpy", "scipy", "pandas", "pyarrow")
+_installed = cache(version)
 
 
 @cache
@@ -27,4 +28,4 @@ def _library_hash() -> str:
 def versions() -> dict[str, str]:
     """Of mhi-lab, with a hash of its source, and of Python and the numerical libraries."""
     own = {"mhi-lab": lab.__version__, SOURCE: _library_hash(), "python": platform.python_version()}
-    return own | {name: version(name) for name in _LIBRARIES}
+    return own | {name: _installed(name) for name in _LIBRARIES}

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
@@ -50,10 +51,21 @@ def fit(
     device = resolve_device(device, data.years.size)
     if workers < 1:
         raise InputError(f"workers must be at least 1; got {workers}.")
+    return _run(data, estimator, _Job(device, workers, compile, paths, progress, each))
+
+
+def fit_numbers(
+    data: Dataset, estimator: Estimator, device: str, compile: bool, each: PerSeries | None
+) -> Fits:
+    """As `fit`, without the paths and the advice, which a study does not store."""
+    job = _Job(resolve_device(device, data.years.size), 1, compile, False, False, each, advised=False)
+    return _run(data, estimator, job)
+
+
+def _run(data: Dataset, estimator: Estimator, job: "_Job") -> Fits:
     if not len(data):
         raise InputError("The data hold no series.")
     with _one_thread():
-        job = _Job(device, workers, compile, paths, progress, each)
         fits = _METHODS[estimator.method].fit(data, estimator, job)
     for label, fault in data.refused.items():
         fits.summary.loc[fits.summary.index == label, "advice"] = f"It could not be read. {fault}"
@@ -74,6 +86,7 @@ class _Job(NamedTuple):
     paths: bool | None
     progress: bool
     each: PerSeries | None
+    advised: bool = True
 
 
 class _Method(NamedTuple):
@@ -82,7 +95,7 @@ class _Method(NamedTuple):
 
 
 def _fit_laplace(data: Dataset, estimator: Estimator, job: _Job) -> Fits:
-    plan = checked_plan(estimator, data, job.each)
+    plan = replace(checked_plan(estimator, data, job.each), advised=job.advised)
     compiled = Engine(plan.model, job.device, job.compile, data.years.size * cost_in_fits(plan)).compiled
     job = job._replace(compile=compiled, paths=len(data) <= _PATHS_UP_TO if job.paths is None else job.paths)
     if estimator.inference == "wald":
@@ -120,7 +133,8 @@ def _batches(work: Callable[..., list[_Part]], plan: Plan, job: _Job) -> Iterato
         tqdm(total=count, unit="fit", leave=False, disable=None if job.progress else True) as bar,
         _mapper(workers, compiled) as mapped,
     ):
-        for rows, parts in zip(batches, mapped(task, map(plan.take, batches)), strict=True):
+        plans = map(plan.take, batches) if len(batches) > 1 else [plan]
+        for rows, parts in zip(batches, mapped(task, plans), strict=True):
             yield from parts
             bar.update(len(rows))
 

@@ -7,6 +7,7 @@ import torch
 from torch import Tensor
 
 from lab.data.dataset import Array, Dataset
+from lab.models.series import side_by_side
 from lab.simulation.forcing import known_errors, source_biomass
 from lab.simulation.scenario import Scenario
 from lab.simulation.stepper import Fleet
@@ -40,8 +41,8 @@ def dataset(scenario: Scenario, streams: Streams, fleet: Fleet, seen: Mapping[st
     for g, (gear, active) in enumerate(zip(scenario.gears, fleet.active, strict=True)):
         landed = active & ~streams.chance(f"zero:{gear}", scenario.catch.zeros)
         # An idle gear's zero is never lost: a gap would say that it fished.
-        table = recorded(torch.exp(seen[f"catch:{g}"]) * landed, gear, "catch")
-        catch.append(np.where(active.T.cpu().numpy(), table, 0.0))
+        table = recorded(torch.exp(seen[f"catch:{g}"]).masked_fill_(~landed, 0.0), gear, "catch")
+        catch.append(np.where(active.T.cpu().numpy(), table, 0.0) if scenario.missing else table)
 
     source = p_obs = effort = catch_se = None
     if scenario.exchange.source is not None:
@@ -61,7 +62,7 @@ def dataset(scenario: Scenario, streams: Streams, fleet: Fleet, seen: Mapping[st
     return Dataset(
         series=tuple(streams.replicates.tolist()),
         years=for_all(scenario.dates(periods)),
-        catch=np.stack(catch, axis=-1),
+        catch=side_by_side(list(map(torch.from_numpy, catch))).numpy(),
         gears=scenario.gears,
         indices={name: recorded(torch.exp(seen[site]), name, "index") for name, site in sites.items()},
         source=source,

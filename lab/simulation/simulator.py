@@ -55,11 +55,12 @@ def simulate(
     *,
     device: str | torch.device = "cpu",
     parameters: Mapping[str, ArrayLike] | None = None,
+    paths: bool = True,
 ) -> Simulation:
     """Simulate so many replicates, numbered from 0, or those with the given numbers.
 
     A replicate depends only on the scenario, the seed and its number. `parameters` replaces true values, each
-    with one number or one for each replicate.
+    with one number or one for each replicate. `paths=False` leaves out the true trajectories, which saves time.
     """
     scenario = load_scenario(scenario)
     if isinstance(seed, bool) or not isinstance(seed, Integral):
@@ -75,8 +76,8 @@ def simulate(
         fishing = fleet(scenario, stepper.p, stepper.benchmarks().fmsy, streams)
         _, states, seen = stepper.run(stepper.start(), fishing)
         check_finite(scenario, states)
-        table, paths = truth(scenario, stepper, streams, fishing, states, values)
-        return Simulation(dataset(scenario, streams, fishing, seen), table, paths, scenario, int(seed))
+        table, kept = truth(scenario, stepper, streams, fishing, states, values, paths)
+        return Simulation(dataset(scenario, streams, fishing, seen), table, kept, scenario, int(seed))
 
 
 def check_finite(scenario: Scenario, states: Mapping[str, torch.Tensor]) -> None:

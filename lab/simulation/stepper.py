@@ -98,6 +98,7 @@ class OperatingModel(Protocol):
     def catches(self, state: State, fleet: Fleet) -> list[Tensor]: ...
     def benchmarks(self, stock: Values | None = None) -> Benchmarks: ...
     def paths(self, fleet: Fleet, states: Values, at: int | slice) -> dict[str, Tensor]: ...
+    def log_biomass(self, states: Values) -> Tensor: ...
     def without_noise(self) -> "OperatingModel": ...
 
 
@@ -155,6 +156,10 @@ class Stepper:
         )
         hidden = torch.log(torch.ones_like(fleet.total) + fleet.unreported)
         return scaled | {name: scaled[name] + hidden for name in ("F", "f_fmsy")}
+
+    def log_biomass(self, states: Values) -> Tensor:
+        """That one of the paths alone."""
+        return torch.log(self.model.biomass(states))
 
     def without_noise(self) -> "Stepper":
         """The same stocks, with no process or observation error."""

@@ -54,6 +54,10 @@ class Streams:
             values[some] = (bits + 0.5) * 2.0**-52  # never 0 or 1
         return values
 
+    def _normal(self, site: str) -> NDArray[np.float64]:
+        values = self._uniform(site)
+        return ndtri(values, out=values)
+
     def tensor(self, values: object) -> Tensor:
         return torch.as_tensor(values, dtype=torch.float64, device=self.device)
 
@@ -68,7 +72,7 @@ class Streams:
 
     def normal(self, site: str, autocorrelation: float = 0.0) -> Tensor:
         """Stationary, with an SD of 1 whatever the autocorrelation."""
-        z = ndtri(self._uniform(site))
+        z = self._normal(site)
         if autocorrelation:
             z[1:] *= np.sqrt(1 - autocorrelation**2)
             z = _carried(z, autocorrelation)
@@ -76,7 +80,7 @@ class Streams:
 
     def walk(self, site: str, pull: float = 0.0) -> Tensor:
         """From 0, by steps of SD 1. Each step first undoes the share `pull` of the way gone."""
-        z = ndtri(self._uniform(site))
+        z = self._normal(site)
         z[0] = 0
         return self.tensor(_carried(z, 1 - pull))
 

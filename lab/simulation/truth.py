@@ -73,13 +73,17 @@ def truth(
     fleet: Fleet,
     states: Mapping[str, Tensor],
     values: Mapping[str, Array],
+    with_paths: bool,
 ) -> tuple[pd.DataFrame, dict[str, Array]]:
-    scaled = stepper.paths(fleet, states, slice(None))
+    at = slice(None if with_paths else streams.periods - 1, None)
+    scaled = stepper.paths(fleet.at(at), {name: x[at] for name, x in states.items()}, at)
     names = {f"F:{g}": f"F:{gear}" for g, gear in enumerate(scenario.gears)}
     paths = {
-        names.get(name, name): scale_of(name).inverse(by_replicate(path)) for name, path in scaled.items()
+        names.get(name, name): scale_of(name).inverse(by_replicate(path))
+        for name, path in scaled.items()
+        if with_paths
     }
-    if "T21" in values:
+    if with_paths and "T21" in values:
         paths["immigration"] = by_replicate(stepper.p["T21"] * forcing.felt_source(scenario, streams))
 
     capacity = stepper.p["K"].cpu().numpy()  # with ages it may follow from MSY
@@ -87,7 +91,7 @@ def truth(
     columns = _parameters(scenario, start | dict(values))
     for name, value in stepper.benchmarks()._asdict().items():
         columns.setdefault(name, value.cpu().numpy())
-    columns |= final_values(scaled, scenario.dt)
+    columns |= final_values(scaled | {"biomass": stepper.log_biomass(states)}, scenario.dt)
     index = pd.Index(streams.replicates.astype(np.int64), name="replicate")
     return pd.DataFrame(np.column_stack(list(columns.values())), index, list(columns)), paths
 

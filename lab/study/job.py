@@ -44,8 +44,11 @@ class StudyJob:
         statuses: dict[str, None] = {}
         scales: dict[str, str] = {}
         for part in parts:
-            rows = store.read_part(part)
-            names = {name.removeprefix("estimate:"): None for name in rows if name.startswith("estimate:")}
+            columns = store.columns(part)
+            names = {x.removeprefix("estimate:"): None for x in columns if x.startswith("estimate:")}
+            rows = store.read_part(
+                part, [x.removeprefix("scale:") for x in columns if x.startswith("scale:")]
+            )
             quantities |= names
             scales |= own_scales(rows)
             if (estimator := rows["estimator"].iloc[0]) in estimated:

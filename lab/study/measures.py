@@ -44,7 +44,9 @@ def median(values: Array) -> Measure:
     if n < 2:
         return mean(values)
     reach = min(0.98 / np.sqrt(n), 0.5)
-    lower, middle, upper = np.quantile(values, [0.5 - reach, 0.5, 0.5 + reach])
+    lower, middle, upper = np.interp(
+        (n - 1) * (0.5 + reach * np.arange(-1, 2)), np.arange(n), np.sort(values)
+    )
     return Measure(float(middle), float((upper - lower) / (4 * reach * np.sqrt(n))), n)
 
 

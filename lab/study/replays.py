@@ -76,7 +76,7 @@ def replay(
     chosen, estimators = design.select_one(replicate, cell, where)
     scenario, methods = chosen.scenario, {name: chosen.estimators[name] for name in estimators}
     with code_as_it_ran(manifest, chosen.settings(estimators).values()):
-        simulation = simulations(source_of(scenario, design.seed), [replicate], design.seed)[0]
+        simulation = simulations(source_of(scenario, design.seed), [replicate], design.seed, paths=True)[0]
         data = replace(simulation.data, series=(replicate,))
         fits, rows = {}, {}
         for name, method in methods.items():

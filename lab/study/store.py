@@ -131,23 +131,34 @@ class Store:
         table = pa.Table.from_pandas(fits, preserve_index=False).replace_schema_metadata()
         texts = [name for name in fits if not pd.api.types.is_numeric_dtype(fits[name])]
         with atomic(self._path(part)) as scratch:
-            pq.write_table(table, scratch, write_page_checksum=True, use_dictionary=texts)
+            pq.write_table(
+                table, scratch, write_page_checksum=True, use_dictionary=texts, write_statistics=False
+            )
 
     def remove_part(self, part: str) -> None:
         self._path(part).unlink(missing_ok=True)
 
-    def read_part(self, part: str, quantities: Collection[str] | None = None) -> pd.DataFrame:
-        """The fits, with the columns of these quantities or of all."""
+    @contextmanager
+    def _opened(self, part: str) -> Iterator[pq.ParquetFile]:
         try:
             with pq.ParquetFile(self._path(part), page_checksum_verification=True) as file:
-                names = file.schema_arrow.names
-                if quantities is not None:
-                    names = [name for name in names if ":" not in name or name.split(":", 1)[1] in quantities]
-                rows = file.read(names, use_threads=False).to_pandas(use_threads=False)
+                yield file
         except (OSError, pa.ArrowException):
             raise InputError(
                 f"{self._path(part)} is missing or damaged. Run the study again, and it will be made anew."
             ) from None
+
+    def columns(self, part: str) -> list[str]:
+        with self._opened(part) as file:
+            return list(file.schema_arrow.names)
+
+    def read_part(self, part: str, quantities: Collection[str] | None = None) -> pd.DataFrame:
+        """The fits, with the columns of these quantities or of all."""
+        with self._opened(part) as file:
+            names = file.schema_arrow.names
+            if quantities is not None:
+                names = [name for name in names if ":" not in name or name.split(":", 1)[1] in quantities]
+            rows = file.read(names, use_threads=False).to_pandas(use_threads=False)
         expected = self._estimated.get(rows["estimator"].iloc[0], ()) if self._estimated else ()
         wanted = [
             f"{role}:{name}"

@@ -48,13 +48,13 @@ def _limits(fits: pd.DataFrame, names: Sequence[str], level: float) -> dict[str,
         }
 
 
-def long_form(fits: pd.DataFrame, quantities: Sequence[str], design: Design) -> pd.DataFrame:
-    """A row for each fit and each of these quantities that its estimator has."""
+def long_form(fits: pd.DataFrame, quantities: Sequence[str], design: Design, text: Any = str) -> pd.DataFrame:
+    """A row for each fit and each of these quantities that its estimator has. Its names have the dtype `text`."""
     names = [name for name in quantities if f"estimate:{name}" in fits]
-    keys = fits[["cell", "replicate", "estimator", "status"]]
+    keys = fits[["cell", "replicate", "estimator", "status"]].astype({"estimator": text, "status": text})
     values = {role: fits.reindex(columns=[f"{role}:{name}" for name in names]) for role in ROLES}
     return keys.take(np.arange(len(keys)).repeat(len(names))).assign(
-        parameter=pd.Series(names, dtype=str).array[np.tile(np.arange(len(names)), len(fits))],
+        parameter=pd.Series(names, dtype=str).astype(text).array[np.tile(np.arange(len(names)), len(fits))],
         **{role: table.to_numpy(float).ravel() for role, table in values.items()},
         **(_limits(fits, names, design.level) if design.keeps_limits else {}),
     )
@@ -67,13 +67,18 @@ def write_replicates(
     schema = pa.schema(
         [(name, types[type(levels[0])]) for name, levels in design.levels.items()]
         + [("replicate", pa.int64())]
-        + [(name, pa.string()) for name in ("estimator", "status", "parameter")]
+        + [(name, pa.dictionary(pa.int32(), pa.string())) for name in ("estimator", "status", "parameter")]
         + [(role, pa.float64()) for role in (*ROLES, *_ENDS * design.keeps_limits)]
     )
     repeated = [name for name in schema.names if name not in (*ROLES, *_ENDS)]
-    with pq.ParquetWriter(path, schema, use_dictionary=repeated) as writer:
+    # Categories are far quicker to write than text. Without the schema they are read back as text all the same.
+    with pq.ParquetWriter(
+        path, schema, use_dictionary=repeated, write_statistics=False, store_schema=False
+    ) as writer:
         for part in parts:
-            rows = labelled(design, long_form(store.read_part(part, quantities), quantities, design))
+            rows = labelled(
+                design, long_form(store.read_part(part, quantities), quantities, design, "category")
+            )
             writer.write_table(pa.Table.from_pandas(rows, schema, preserve_index=False, nthreads=1))
 
 

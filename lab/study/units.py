@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 
 from lab.data.dataset import Dataset
-from lab.fitting import PerSeries, check, fit
+from lab.fitting import PerSeries, check
+from lab.fitting.api import fit_numbers
 from lab.models.estimator import Estimator
 from lab.simulation import Scenario, Simulation, simulate
 from lab.study import functions
@@ -41,9 +42,13 @@ def source_of(scenario: Scenario | Function, seed: int) -> Source:
     return functions.Simulator.of(scenario.function, seed) if isinstance(scenario, Function) else scenario
 
 
-def simulations(source: Source, replicates: Sequence[int], seed: int) -> list[Simulation]:
+def simulations(
+    source: Source, replicates: Sequence[int], seed: int, paths: bool = False
+) -> list[Simulation]:
     """Always on the CPU, so that the data are the same to the last bit whichever device fits."""
-    return [simulate(source, replicates, seed)] if isinstance(source, Scenario) else source(replicates, seed)
+    if isinstance(source, Scenario):
+        return [simulate(source, replicates, seed, paths=paths)]
+    return source(replicates, seed)
 
 
 def _kind(data: Dataset) -> tuple[Any, ...]:
@@ -118,19 +123,19 @@ def _per_series(unit: Unit[Arm]) -> PerSeries | None:
 def simulate_and_fit(unit: Unit[Arm], device: str) -> pd.DataFrame:
     """A row for each fit of the unit, whatever its status."""
     made = [one for arm, some in unit.pieces for one in simulations(arm.scenario, some, unit.seed)]
-    data = Dataset.stack([simulation.data for simulation in made])
-    rows = [(arm.cell, arm.name, replicate) for arm, replicates in unit.pieces for replicate in replicates]
+    data = Dataset.stack([simulation.data for simulation in made]) if len(made) > 1 else made[0].data
+    arms = pd.DataFrame([(arm.cell, arm.name) for arm, _ in unit.pieces], columns=["cell", "estimator"])
+    numbers = [np.array(some, dtype=np.int64) for _, some in unit.pieces]
+    rows = arms.take(arms.index.repeat(list(map(len, numbers)))).assign(replicate=np.concatenate(numbers))
     first, replicates = unit.pieces[0]
     if isinstance(first.estimator, Function):
         with located(f"Estimator '{first.name}'"):
             found = functions.estimate(first.estimator.function, replace(data, series=tuple(replicates)))
     else:
         data, each = replace(data, series=tuple(range(len(data)))), _per_series(unit)
-        found = fit_rows(
-            fit(data, first.estimator, device=device, compile=unit.compile, paths=False, each=each)
-        )
+        found = fit_rows(fit_numbers(data, first.estimator, device, unit.compile, each))
     blocks = [
-        pd.DataFrame(rows, columns=["cell", "estimator", "replicate"]),
+        rows,
         found,
         pd.concat([simulation.truth for simulation in made]).astype(float).add_prefix("truth:"),
     ]

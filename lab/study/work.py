@@ -10,6 +10,7 @@ import json
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any, ClassVar, Generic, Protocol, TypeVar
 
@@ -48,7 +49,7 @@ class Unit(Generic[Arm]):
     def __len__(self) -> int:
         return sum(len(replicates) for _, replicates in self.pieces)
 
-    @property
+    @cached_property
     def name(self) -> str:
         held = [(arm.cell, arm.name, replicates) for arm, replicates in self.pieces]
         return hashlib.sha256(json.dumps(held).encode()).hexdigest()[:20]

@@ -81,3 +81,11 @@ def test_every_tensor_is_given_its_device():
 def test_a_gpu_gives_the_same_replicates():
     for x, y in zip(*(arrays(lab.simulate(BUSY, 20, device=name)) for name in ("cpu", "cuda")), strict=True):
         np.testing.assert_allclose(x, y, rtol=1e-9)
+
+
+@pytest.mark.parametrize("scenario", [BUSY, "yellowfin", "overfished"], ids=["busy", "ages", "plain"])
+def test_leaving_out_the_paths_changes_neither_data_nor_truth(scenario):
+    whole, bare = (lab.simulate(scenario, 5, seed=2, paths=paths) for paths in (True, False))
+    assert whole.paths and not bare.paths
+    assert whole.truth.equals(bare.truth)
+    np.testing.assert_array_equal(whole.data.observations(), bare.data.observations())

@@ -118,6 +118,9 @@ class AgeStepper:
         found |= {f"F:{g}": torch.log(f) for g, f in enumerate(by_gear)}
         return found | {name: states[name] for name in ("spawning", "recruitment")}
 
+    def log_biomass(self, states: Mapping[str, Tensor]) -> Tensor:
+        return states["biomass"]
+
     def without_noise(self) -> "AgeStepper":
         p = {**self.p, "sigma_recruitment": torch.zeros_like(self.p["K"])}
         return replace(self, p=p, noise=Noise({}))
