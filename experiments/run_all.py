@@ -48,7 +48,13 @@ def has_real_data() -> bool:
 
 def run(name: str, workers: int) -> tuple[int, float]:
     """The script's exit status, and its seconds."""
-    line = [sys.executable, Path(__file__).with_name(f"{name}.py"), *sys.argv[1:], "--workers", str(workers)]
+    line = [
+        sys.executable,
+        str(Path(__file__).with_name(f"{name}.py")),
+        *sys.argv[1:],
+        "--workers",
+        str(workers),
+    ]
     started = time.monotonic()
     status = subprocess.call(line, env={"OMP_NUM_THREADS": str(workers), **os.environ})
     return status, time.monotonic() - started

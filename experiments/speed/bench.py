@@ -10,16 +10,20 @@ import tarfile
 import tempfile
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
+import numpy as np
 import pandas as pd
 
 ROOT = Path(__file__).resolve().parents[2]
 RELEASE = "85397b9"
 _TMB, _SPEED = ROOT / "experiments" / "tmb", ROOT / "experiments" / "speed"
 
+T = TypeVar("T")
 Row = dict[str, Any]
 Tables = dict[str, list[Row]]
 
@@ -41,7 +45,6 @@ class Bench:
     build: Path  # of TMB's templates
     quick: bool
     cores: tuple[int, ...] = tuple(sorted(os.sched_getaffinity(0))[:2])
-    tmb_fits: dict[tuple[Path, str], tuple[float, pd.DataFrame]] = field(default_factory=dict)
 
     def size(self, full: int, quick: int) -> int:
         """How much work to measure."""
@@ -98,11 +101,6 @@ class Bench:
         words = ["fit", path, "--json", "--device", "cpu", "--workers", workers, *flags]
         return self.lab(*words, cores=self.cores[:workers], env=env)
 
-    def middle(self, measure: Callable[[], Run]) -> Run:
-        """The median of three. A shared machine's speed wanders, and the lab's runs are too short to average that."""
-        runs = sorted((measure() for _ in range(self.size(3, 1))), key=lambda run: run.seconds)
-        return runs[len(runs) // 2]
-
     def release(self) -> dict[str, str]:
         """The environment in which `lab` is the first release, taken from git and compiled to bytecode."""
         folder = self.folder()
@@ -143,12 +141,27 @@ class Bench:
         done = self.run("Rscript", _TMB / script, *words, cores=(self.cores[core],))
         return float(re.findall(r"seconds per fit: ([\d.]+)", done.output)[0])
 
-    def tmb(self, path: Path, setting: str) -> tuple[float, pd.DataFrame]:
-        """Seconds a fit, and the fits. Rows that compare with the same work share one measurement."""
-        if (path, setting) not in self.tmb_fits:
-            out = self.folder() / "fits.csv"
-            script, last = ("fit_series.R", []) if setting == "easy" else ("fit_setting.R", [setting])
-            seconds, fits = self.rscript(script, path, out, self.build, *last), pd.read_csv(out)
-            fits["largest_se"] = fits.filter(regex="^se_log|largest_se").max(axis=1)
-            self.tmb_fits[path, setting] = seconds, fits
-        return self.tmb_fits[path, setting]
+    def tmb(self, path: Path, setting: str, core: int = 0) -> tuple[float, pd.DataFrame]:
+        """Seconds a fit, and the fits."""
+        out = self.folder() / "fits.csv"
+        script, last = ("fit_series.R", []) if setting == "easy" else ("fit_setting.R", [setting])
+        seconds, fits = self.rscript(script, path, out, self.build, *last, core=core), pd.read_csv(out)
+        return seconds, fits.assign(largest_se=fits.filter(regex="^se_log|largest_se").max(axis=1))
+
+    def in_turns(
+        self, ours: Callable[[], T], path: Path, setting: str, *, turns: int, cores: int = 1
+    ) -> tuple[list[T], float, pd.DataFrame]:
+        """What `ours` gives at each turn, TMB's fits a second on so many cores at once, and its fits.
+
+        A shared machine's speed can halve from one minute to the next, so TMB fits a part of the file at each turn.
+        """
+        table, results, seconds, fits = pd.read_csv(path, dtype=str), [], np.zeros(cores), []
+        for labels in np.array_split(table["series"].unique().tolist(), self.size(turns, 1)):
+            table[table["series"].isin(labels)].to_csv(part := self.folder() / path.name, index=False)
+            with ThreadPoolExecutor(cores) as pool:
+                done = list(pool.map(partial(self.tmb, part, setting), range(cores)))
+            seconds += [each * len(labels) for each, _ in done]
+            fits.append(done[0][1])
+            results.append(ours())
+        every = pd.concat(fits, ignore_index=True)
+        return results, float((len(every) / seconds).sum()), every

@@ -1,9 +1,9 @@
 """The benchmark's groups of rows. TMB fits the first of the same series: all of them would take it hours."""
 
 import json
-from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
+from statistics import fmean
 
 import pandas as pd
 
@@ -12,6 +12,7 @@ from speed.bench import Bench, Row, Run, Tables
 PRIOR = ["--prior", "r=0.486,0.8"]
 EXCHANGE = [*PRIOR, "--index", "none", "--model", "exchange", "--integrator", "euler"]
 EXCHANGE += ["--fix", "T12=0.024", "--fix", "q=0.54", "--fix", "sigma_biomass=0.1"]
+TURNS = 4  # that the lab and TMB take in the main rows
 FLAT_SE = 1e-3**-0.5  # past this SE the fitter calls a direction flat; TMB's script has no such rule
 
 
@@ -25,11 +26,12 @@ def _figures(figures: dict[str, float]) -> list[Row]:
     return [{"Figure": name, "Value": float(f"{value:.3g}")} for name, value in figures.items()]
 
 
-def _speed(work: str, ours: Run, tmb_rate: float, target: int | None) -> Row:
-    count = len(json.loads(ours.output))
-    rate = count / ours.seconds
+def _speed(work: str, runs: list[Run], tmb_rate: float, target: int | None) -> Row:
+    count = len(json.loads(runs[0].output))
+    rate = count / fmean(run.seconds for run in runs)
     row = {"Work": work, "Series": count, "Fits/s": round(rate), "TMB fits/s": round(tmb_rate, 2)}
-    return row | {"Ratio": round(rate / tmb_rate), "Target": target, "Peak MB": round(ours.megabytes)}
+    peak = max(run.megabytes for run in runs)
+    return row | {"Ratio": round(rate / tmb_rate), "Target": target, "Peak MB": round(peak)}
 
 
 def _convergence(work: str, ours: Run, tmb: pd.DataFrame) -> Row:
@@ -58,15 +60,14 @@ def _against_tmb(
         {"LAB_CACHE": str(bench.scratch / "cache" if setting == "easy" else bench.folder())},
     )
     cold, warm = (bench.fit(first, [*flags, "--compile"], env=cache).seconds for _ in range(2))
-    seconds, fits = bench.tmb(first, setting)
-    measure = partial(bench.fit, many, flags, env=cache)
-    run = bench.middle(measure) if setting == "easy" else measure()
-    speed = [_speed(work, run, 1 / seconds, target)]
+    ours = partial(bench.fit, many, flags, env=cache)
+    runs, rate, fits = bench.in_turns(ours, first, setting, turns=TURNS if setting == "easy" else 1)
+    speed = [_speed(work, runs, rate, target)]
     for title, way in bench.gpu_ways():
         bench.fit(first, [*flags, *way])  # fills the cache
-        speed.append(_speed(f"{work}, {title}", bench.fit(many, [*flags, *way]), 1 / seconds, None))
+        speed.append(_speed(f"{work}, {title}", [bench.fit(many, [*flags, *way])], rate, None))
     figures = _figures({f"Seconds to compile: {work}": cold - warm})
-    return {"speed": speed, "convergence": [_convergence(work, run, fits)], "figures": figures}
+    return {"speed": speed, "convergence": [_convergence(work, runs[0], fits)], "figures": figures}
 
 
 def one_core(bench: Bench) -> Tables:
@@ -89,8 +90,10 @@ def exchange(bench: Bench) -> Tables:
 def eager(bench: Bench) -> Tables:
     """Without kernels."""
     many, first = _files(bench, "mhi")
-    run, (seconds, _) = bench.fit(many, PRIOR, env=bench.no_compiler), bench.tmb(first, "easy")
-    return {"speed": [_speed("Index and prior, no C++ compiler", run, 1 / seconds, 15)]}
+    runs, rate, _ = bench.in_turns(
+        partial(bench.fit, many, PRIOR, env=bench.no_compiler), first, "easy", turns=1
+    )
+    return {"speed": [_speed("Index and prior, no C++ compiler", runs, rate, 15)]}
 
 
 def _warm(bench: Bench) -> None:
@@ -99,16 +102,11 @@ def _warm(bench: Bench) -> None:
 
 def two_cores(bench: Bench) -> Tables:
     """Two workers, against two TMB processes at once."""
-    many, first = _files(bench, "mhi")
-
-    def tmb_rate(core: int) -> float:
-        return 1 / bench.rscript("fit_series.R", first, bench.folder() / "fits.csv", bench.build, core=core)
-
-    with ThreadPoolExecutor(len(bench.cores)) as pool:
-        rate = sum(pool.map(tmb_rate, range(len(bench.cores))))
+    (many, first), cores = _files(bench, "mhi"), len(bench.cores)
     _warm(bench)
-    run = bench.middle(partial(bench.fit, many, PRIOR, workers=len(bench.cores)))
-    return {"speed": [_speed(f"Index and prior, {len(bench.cores)} cores each", run, rate, 170)]}
+    ours = partial(bench.fit, many, PRIOR, workers=cores)
+    runs, rate, _ = bench.in_turns(ours, first, "easy", turns=TURNS, cores=cores)
+    return {"speed": [_speed(f"Index and prior, {cores} cores each", runs, rate, 170)]}
 
 
 def standard(bench: Bench) -> Tables:
@@ -119,21 +117,27 @@ def standard(bench: Bench) -> Tables:
     table.to_csv(plain, index=False)
     seconds = bench.rscript("fit_standard.R", plain, bench.build)
     bench.fit(first, [*flags, "--compile"])
-    return {"speed": [_speed("The standard model, 30 years", bench.fit(many, flags), 1 / seconds, 100)]}
+    return {"speed": [_speed("The standard model, 30 years", [bench.fit(many, flags)], 1 / seconds, 100)]}
 
 
 def host(bench: Bench) -> Tables:
     """The ceiling for a card of infinite speed: a study's time outside the fitter's device code."""
-    count, (seconds, _) = bench.size(16_000, 64), bench.tmb(bench.simulate("mhi", bench.size(200, 4)), "easy")
-    rate = count / bench.script("inside", "host", count, bench.folder() / "study")
+    count, first = bench.size(16_000, 64), bench.simulate("mhi", bench.size(200, 4))
+    seconds, tmb_rate, _ = bench.in_turns(
+        lambda: bench.script("inside", "host", count, bench.folder() / "study"), first, "easy", turns=TURNS
+    )
+    rate = count / fmean(seconds)
     row = {"Work": "A study, outside the fitter's device code", "Series": count, "Fits/s": round(rate)}
     return {
-        "speed": [row | {"TMB fits/s": round(1 / seconds, 2), "Ratio": round(rate * seconds), "Target": 2500}]
+        "speed": [row | {"TMB fits/s": round(tmb_rate, 2), "Ratio": round(rate / tmb_rate), "Target": 2500}]
     }
 
 
 def _against_release(bench: Bench, work: str, words: list[str], target: int, writes: bool = False) -> Tables:
-    """Each side starts from an empty cache. The lab then runs again, with the kernels that it has just built."""
+    """Each side starts from an empty cache. The lab then runs again, with the kernels that it has just built.
+
+    It does both before the release's run and after it, and its times are the means.
+    """
     if not (data := bench.real_data()):
         return {}
 
@@ -142,11 +146,12 @@ def _against_release(bench: Bench, work: str, words: list[str], target: int, wri
         short = ["--max-iterations", 2] * bench.quick
         return bench.lab(*words, *out, *short, cores=bench.cores, env=data | env).seconds
 
-    then, cache = (
-        seconds(bench.release() | {"LAB_CACHE": str(bench.folder())}),
-        {"LAB_CACHE": str(bench.folder())},
-    )
-    times = {"first run": seconds(cache), "later runs": seconds(cache)}
+    def twice() -> tuple[float, float]:
+        cache = {"LAB_CACHE": str(bench.folder())}
+        return seconds(cache), seconds(cache)
+
+    before, then, after = twice(), seconds(bench.release() | {"LAB_CACHE": str(bench.folder())}), twice()
+    times = dict(zip(("first run", "later runs"), map(fmean, zip(before, after, strict=True)), strict=True))
     return {
         "release": [
             {"Work": f"{work}, {when}", "Cores": len(bench.cores), "Seconds": round(now, 1)}
