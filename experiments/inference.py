@@ -35,8 +35,9 @@ MODELS: dict[str, dict[str, Any]] = {
     "Sibert's": {"preset": "none"},
 }
 APPROXIMATIONS = {"Gauss-Newton": "gauss-newton", "Laplace": "laplace"}
-# Under a wrong prior, on the reference set. A profile costs some 40 plain fits, and a posterior some 500.
-MISLED = {"Profile": 300, "Posterior": 100}
+# A profile costs some 40 plain fits, and a posterior some 500.
+MISLED = {"Profile": 300, "Posterior": 100}  # under a wrong prior, on the reference set
+POSTERIORS_WITH_AGES = 240
 INTERVALS: dict[str, dict[str, Any]] = {
     "Wald": {},
     "Profile": {"inference": "profile"},
@@ -68,7 +69,7 @@ def interval_cases(kind: str) -> list[Case]:
     cases = []
     for stock in STOCKS:
         for name, prior in priors(stock).items():
-            count = HEADLINE
+            count = POSTERIORS_WITH_AGES if (stock, kind) == (AGES, "Posterior") else HEADLINE
             if kind != "Wald" and name != USUAL:
                 if (stock, name) != (REFERENCE, MISLEADING):
                     continue

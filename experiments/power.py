@@ -44,6 +44,7 @@ EXPONENTS: dict[str, dict[str, Any]] = {
     "Flat": {"fixed": {"beta": 0}},
     "Free": {"index_exponent": True},
 }
+CALIBRATED = {PAPER: HEADLINE, REFERENCE: 250}  # series; that test takes a hundred times as long as a fit
 MADE_UP = 19  # indices, the fewest that allow a test at 5%
 DATA, TRUE_F = "Data", "True F/Fmsy in the last year"
 BARS = "One-sided test at 5% (grey line). Bars: 2 Monte Carlo SEs."
@@ -153,7 +154,7 @@ with lab.Experiment(__file__, seed=8) as experiment:
             count=count,
             made_up=made_up,
         ).assign(Stock=stock.name, Index=index)
-        for stock, count in tested.items()
+        for stock, count in experiment.size(CALIBRATED, quick=tested).items()
         for index, changes in indices.items()
     )
     series = pd.DataFrame(product([x.name for x in tested], indices), columns=keys[:2]).merge(series)
