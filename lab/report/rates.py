@@ -15,7 +15,7 @@ from lab.report import style
 from lab.report.study.dots import dot_panels, reach
 from lab.report.study.panels import log_axis, wrapped
 from lab.report.study.wording import count_text
-from lab.report.style import new_figure, plain, series_style, styled
+from lab.report.style import legend_below, new_figure, plain, series_style, styled
 from lab.report.tables import MISSING, Table, level_text, with_error
 from lab.study.measures import share
 
@@ -76,7 +76,7 @@ def _finish(figure: Figure, title: str, by: str | None) -> Figure:
         for key, name in zip(*panel.get_legend_handles_labels(), strict=True)
     }
     if by is not None:
-        figure.legend(keys.values(), keys, title=plain(by), loc="outside lower center", ncols=4)
+        legend_below(figure, keys.values(), keys, columns=4, title=plain(by))
     figure.suptitle(wrapped(title, int(figure.get_figwidth() * 11)))
     return figure
 

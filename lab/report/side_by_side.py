@@ -11,7 +11,7 @@ from lab.fitting import Fits
 from lab.report import style
 from lab.report.assessment.wording import label
 from lab.report.study.panels import log_axis, panels
-from lab.report.style import plain, series_style, styled
+from lab.report.style import legend_below, plain, series_style, styled
 from lab.report.tables import MISSING, Table, number
 
 
@@ -64,6 +64,6 @@ def path_grid(fits: Mapping[str, Mapping[str, Fits]], quantity: str, *, title: s
         span = (min(values) / 2, max(values) * 2)
         log_axis(axes[0], "y", *span)
         axes[0].set_ylim(span)
-        figure.legend(keys.values(), keys, loc="outside lower center", ncols=4)
+        legend_below(figure, keys.values(), keys, columns=4)
     figure.supylabel(plain(label(quantity)))
     return figure

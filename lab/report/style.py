@@ -6,7 +6,7 @@ Figures are plain `Figure` objects, made without pyplot, so a user's own backend
 import base64
 import io
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -71,6 +71,18 @@ def series_style(number: int) -> dict[str, Any]:
         "linestyle": LINES[number % len(LINES)],
         "marker": MARKERS[number % len(MARKERS)],
     }
+
+
+def legend_below(
+    figure: Figure, handles: Iterable[Any], labels: Iterable[str], columns: int, title: str = ""
+) -> None:
+    """One legend under the whole figure, in as many of these columns as its width has room for."""
+    entries = list(handles), list(labels)
+    for count in range(columns, 0, -1):
+        legend = figure.legend(*entries, title=title, loc="outside lower center", ncols=count)
+        if count == 1 or legend.get_window_extent().width <= figure.bbox.width:
+            return
+        legend.remove()
 
 
 def plain(label: object) -> str:

@@ -7,7 +7,7 @@ from matplotlib.image import imread
 
 from lab.report.assessment.drawing import legend, panels, pin_headings
 from lab.report.fonts import quick_font
-from lab.report.style import save_figure, styled
+from lab.report.style import legend_below, new_figure, save_figure, styled
 
 
 @styled()
@@ -49,3 +49,14 @@ def test_the_whole_font_serves_where_the_extract_cannot(obstacle, tmp_path, monk
         (tmp_path / "fonts" / f"DejaVuSans-{mpl.__version__}.ttf").write_text("damaged")
     with mpl.rc_context({"font.family": family}), quick_font():
         assert mpl.rcParams["font.family"] == family
+
+
+@pytest.mark.parametrize(("letters", "rows"), [(3, 1), (28, 2), (60, 4)])
+def test_a_legend_takes_only_the_columns_that_fit(letters, rows):
+    with styled():
+        figure, axes = new_figure()
+        legend_below(figure, axes[0, 0].plot(np.eye(4)), ["n" * letters] * 4, columns=4)
+        figure.draw_without_rendering()
+    (legend,) = figure.legends
+    assert legend.get_window_extent().x0 >= 0
+    assert len({round(text.get_window_extent().y0) for text in legend.get_texts()}) == rows

@@ -12,7 +12,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocato
 
 from lab.data.dataset import Array
 from lab.fitting import Fits
-from lab.report.style import BLUE, plain, styled
+from lab.report.style import BLUE, legend_below, plain, styled
 from lab.report.tables import number
 
 _OFF_THE_EDGE = 1000.0  # a factor beyond what an axis shows
@@ -49,7 +49,7 @@ def legend(figure: Figure, columns: int = 4) -> None:
         for handle, text in zip(*axes.get_legend_handles_labels(), strict=True)
     }
     if found:
-        figure.legend(list(found.values()), list(found), loc="outside lower center", ncols=columns)
+        legend_below(figure, found.values(), found, columns=columns)
 
 
 @styled()

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from lab.management.replays import Replay
 from lab.report import style
 from lab.report.study.panels import wrapped
-from lab.report.style import new_figure, styled
+from lab.report.style import legend_below, new_figure, styled
 from lab.report.tables import Table
 
 _SHOWN = {
@@ -81,7 +81,7 @@ def replay_figure(replay: Replay) -> Figure:
             panel.axvline(rows["year"].iloc[0], color=style.GREY, linewidth=0.7, linestyle=":")
             panel.set_title(wrapped(rule, 50))
             legend |= {label: line for line, label in zip(*panel.get_legend_handles_labels(), strict=True)}
-    figure.legend(legend.values(), legend.keys(), loc="outside lower center", ncols=7)
+    legend_below(figure, legend.values(), legend.keys(), columns=7)
     place = f" ({replay.cell})" if replay.cell.labels else ""
     figure.suptitle(wrapped(f"Replicate {replay.replicate}{place}", 90))
     return figure

@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 
 from lab.report import style
 from lab.report.study.panels import wrapped
-from lab.report.style import new_figure, plain, series_style, styled
+from lab.report.style import legend_below, new_figure, plain, series_style, styled
 from lab.study.replays import Replay
 
 _PATHS = {
@@ -67,7 +67,7 @@ def replay_figure(replay: Replay) -> Figure:
     for quantity in quantities:
         _path(panel := axes.pop(0), replay, quantity)
     if quantities:
-        figure.legend(*panel.get_legend_handles_labels(), loc="outside lower center", ncols=3)
+        legend_below(figure, *panel.get_legend_handles_labels(), 3)
     for panel in axes:
         panel.remove()
     place = f" ({replay.cell})" if replay.cell.labels else ""
