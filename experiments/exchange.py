@@ -94,7 +94,7 @@ with lab.Experiment(__file__, seed=6) as experiment:
         {**REFERENCE.model, **kind.model, **NO_WEAK_PRIORS},
     )
     cases = [
-        Case(kind, {"Data": name}, HEADLINE if name in MAIN else 50, data) for name, data in DATA.items()
+        Case(kind, {"Data": name}, HEADLINE if name in MAIN else 200, data) for name, data in DATA.items()
     ]
     cases += [Case(opened, {"Data": name}, HEADLINE, DATA[name]) for name in MAIN]
     # With no index, or with the standard model's structure, it is one more model to compile.
@@ -112,7 +112,7 @@ with lab.Experiment(__file__, seed=6) as experiment:
     rows = runs.scored(scores({name: name for name in ("r", "K", "q", "T21")}, SIZE))
     experiment.figure("data", score_figure(rows, ["Data"], title))
 
-    rich, count = "Index and 100 otoliths every year", experiment.size(50, quick=2)
+    rich, count = "Index and 100 otoliths every year", experiment.size(200, quick=2)
     data = experiment.size(AS_PAPER, quick={}) | {rich: otoliths(61)}
     result = experiment.study("range", scenario=ANY_STOCK, factors={"Data": data}, replicates=count, **shared)
     experiment.table(
@@ -128,7 +128,7 @@ with lab.Experiment(__file__, seed=6) as experiment:
             f"range-{name}", truth_plot(result, name, where={"Data": rich}, limits=limits), title=title
         )
 
-    few = experiment.size(20, quick=1)
+    few = experiment.size(60, quick=1)
     grid: dict[str, Any] = {"parameters.q": [0.48, 0.54, 0.7, 0.9], "parameters.T21": [0.0001, 0.0005, 0.002]}
     grid = experiment.size(grid, quick={name: levels[:2] for name, levels in grid.items()})
     grid["Data"] = {"otoliths": DATA[EVERY_YEAR]}

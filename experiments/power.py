@@ -185,7 +185,7 @@ with lab.Experiment(__file__, seed=8) as experiment:
             x="% called informative",
             limits=(-4, 104),
             levels=dict.fromkeys(list(INDICES)[:2], 5),
-            title="How often a test calls an index informative. For an unrelated one, 5% is right.\n"
-            "Bars: 2 Monte Carlo SEs.",
+            title="How often a test calls an index informative\n"
+            "For an unrelated one, 5% is right. Bars: 2 Monte Carlo SEs.",
         ),
     )

@@ -79,7 +79,9 @@ with lab.Experiment(__file__, seed=2) as experiment:
         rows = runs.scored(wanted)
         experiment.table(name, cross_table(rows, runs.stub, "measure"), caption=title, note=NOTE)
         if name != "noise":
-            experiment.figure(name, score_figure(rows[rows["Noise"] == FITTED], ["Estimator"], title))
+            # From catch alone and with no prior, errors in Fmsy are so large that they would hide all the others.
+            shown = rows[(rows["Noise"] == FITTED) & (rows["Estimator"] != "Catch only, no prior")]
+            experiment.figure(name, score_figure(shown, ["Estimator"], title))
 
     ends = runs.replicates("b_k").query("Estimator == 'Index, prior on r'")
     depletion = (
