@@ -235,9 +235,15 @@ with lab.Experiment(__file__, seed=12) as experiment:
             {"Rule": rule, "measure": "Biomass over K", **mean(x.to_numpy())._asdict()} for rule, x in by_rule
         ]
         frames.append(pd.concat([found, pd.DataFrame(sizes)]).assign(**{"Share of MSY that arrives": share}))
+    rows = pd.concat(frames, ignore_index=True)
+    title = "What a local limit does when fish keep arriving\nBars: 2 Monte Carlo SEs"
+    experiment.figure(
+        "arrivals",
+        dot_grid(rows, y="Rule", by="Share of MSY that arrives", column="measure", x="%", title=title),
+    )
     experiment.table(
         "arrivals",
-        cross_table(pd.concat(frames), ["Share of MSY that arrives", "Rule"], "measure"),
+        cross_table(rows, ["Share of MSY that arrives", "Rule"], "measure"),
         caption="What a local limit does when fish keep arriving",
         note=f"Each stock has the MSY and K of the reference set, and the source is never depleted. {NOTE}",
     )
