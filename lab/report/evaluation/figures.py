@@ -71,7 +71,7 @@ def yield_against_risk(result: EvaluationResult, risk: str = "risk3") -> Figure:
         panel.grid(True)
         panel.set_ylabel("Mean catch over MSY" if panel.get_subplotspec().is_first_col() else "")
         panel.set_xlabel(f"{TITLES.get(risk, risk)} of biomass under {limit_text(result)}")
-    legend_below(figure, *axes[0].get_legend_handles_labels(), 3)
+    legend_below(figure, *axes[0].get_legend_handles_labels(), columns=3)
     return figure
 
 
@@ -138,7 +138,7 @@ def fans(result: EvaluationResult, cell: int = 0) -> Figure:
             lower.set_ylabel("Catch/MSY")
     upper.set_ylim(0, 1.1 * tops[0])
     lower.set_ylim(0, 1.1 * tops[1])
-    legend_below(figure, *upper.get_legend_handles_labels(), 4)
+    legend_below(figure, *upper.get_legend_handles_labels(), columns=4)
     _titled(figure, "True biomass at each year's end, and the year's catch", trial)
     return figure
 
@@ -159,6 +159,6 @@ def kobe_shares(result: EvaluationResult, cell: int = 0) -> Figure:
             bottom = top
         panel.set(title=wrapped(labels[rule], 28), ylim=(0, 1), xlim=edges[[0, -1]])
         panel.set_ylabel("Share of replicates" if panel.get_subplotspec().is_first_col() else "")
-    legend_below(figure, *panel.get_legend_handles_labels(), 4)
+    legend_below(figure, *panel.get_legend_handles_labels(), columns=4)
     _titled(figure, "Kobe quadrants of the true stock, by year", trial)
     return figure

@@ -67,7 +67,7 @@ def replay_figure(replay: Replay) -> Figure:
     for quantity in quantities:
         _path(panel := axes.pop(0), replay, quantity)
     if quantities:
-        legend_below(figure, *panel.get_legend_handles_labels(), 3)
+        legend_below(figure, *panel.get_legend_handles_labels(), columns=3)
     for panel in axes:
         panel.remove()
     place = f" ({replay.cell})" if replay.cell.labels else ""
