@@ -74,7 +74,7 @@ def series_style(number: int) -> dict[str, Any]:
 
 
 def legend_below(
-    figure: Figure, handles: Iterable[Any], labels: Iterable[str], columns: int, title: str = ""
+    figure: Figure, handles: Iterable[Any], labels: Iterable[str], *, columns: int, title: str = ""
 ) -> None:
     """One legend under the whole figure, in as many of these columns as its width has room for."""
     entries = list(handles), list(labels)
