@@ -48,7 +48,7 @@ class Emulated(gpu.Gpu):
 
     def build(self, source, binary):
         source.write_text(BUILT_IN + source.read_text())
-        Cpu().build(source, binary)
+        Cpu()._make(binary, ["-shared", str(source)])  # in one piece, as NVRTC does
 
 
 class Driver:
