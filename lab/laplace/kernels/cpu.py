@@ -22,13 +22,14 @@ from lab.process import usable_cores
 _MOST_LANES = 8
 _SHARE_BYTES = 2**17  # of source: less is not worth another run of the compiler
 # These come after any flags in CXX. Fast maths would undo the rounding that exp and log rely on.
-_FLAGS = ["-O2", "-std=c++17", "-fno-fast-math", "-fno-math-errno"]
+_FLAGS = ["-std=c++17", "-fno-fast-math", "-fno-math-errno"]
+# Most of GCC's -O2 is slow on long functions, and gains nothing here. These passes fuse multiplications with
+# additions, and interleave the long chains of arithmetic that would each keep the processor waiting.
+_GCC_PASSES = ("expensive-optimizations", "schedule-insns", "sched-pressure", "strict-aliasing", "peephole2")
 # By a phrase in the compiler's `--version`.
 _OWN_FLAGS = {
-    "clang": ["-ffp-contract=fast"],  # as GCC does unasked
-    "Free Software Foundation": [
-        "-fno-tree-pre"
-    ],  # that pass is slow on long functions, and gains nothing here
+    "clang": ["-O2", "-ffp-contract=fast"],
+    "Free Software Foundation": ["-O1", *(f"-f{name}" for name in _GCC_PASSES)],
 }
 
 
@@ -87,7 +88,7 @@ class Cpu:
     def command(self) -> list[str]:
         """The compiler, with the flags that suit it."""
         program = self._program()
-        own = next((flags for phrase, flags in _OWN_FLAGS.items() if phrase in _version(*program)), [])
+        own = next((flags for phrase, flags in _OWN_FLAGS.items() if phrase in _version(*program)), ["-O2"])
         if sys.platform != "win32":  # there GCC misaligns wide vectors on the stack, and clang refuses -fPIC
             own = [*own, "-fPIC", *["-march=native"] * (platform.machine().lower() in ("x86_64", "amd64"))]
         return [*program, *_FLAGS, *own]

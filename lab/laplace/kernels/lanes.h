@@ -2,10 +2,13 @@
 // Lanes never mix, so a series gives the same bits in any batch.
 #if defined(__AVX512F__)
 #define LANES 8
+#define EACH_LANE(f) f(0), f(1), f(2), f(3), f(4), f(5), f(6), f(7)
 #elif defined(__AVX__)
 #define LANES 4
+#define EACH_LANE(f) f(0), f(1), f(2), f(3)
 #else
 #define LANES 2
+#define EACH_LANE(f) f(0), f(1)
 #endif
 // A long source is compiled as several shares at once, each with some of its functions.
 #ifdef SHARES
@@ -18,11 +21,12 @@ typedef double vec __attribute__((vector_size(8 * LANES)));
 typedef long long mask __attribute__((vector_size(8 * LANES)));
 typedef unsigned long long bits __attribute__((vector_size(8 * LANES)));
 #define INLINE static inline __attribute__((always_inline))
+#define APART static __attribute__((noinline))
 #define INF __builtin_inf()
 #define NOT_A_NUMBER __builtin_nan("")
 
 INLINE vec splat(double x) { return x - (vec){}; }
-INLINE vec pick(mask m, vec x, vec y) { return (vec)((m & (mask)x) | (~m & (mask)y)); }
+INLINE vec pick(mask m, vec x, vec y) { return m ? x : y; }
 
 static const double LN2_HIGH = 0x1.62e42feep-1, LN2_LOW = 0x1.a39ef35793c76p-33;
 // Adding this rounds a small double to a whole number and leaves that number in the low bits.
@@ -40,14 +44,14 @@ INLINE vec small_expm1(vec r) {
 }
 
 // x = k log 2 + r with |r| < 0.35.
-static vec vexp(vec x) {
+INLINE vec vexp(vec x) {
   vec shifted = x * 0x1.71547652b82fep0 + ROUND, k = shifted - ROUND;
   vec y = (1 + small_expm1(x - k * LN2_HIGH - k * LN2_LOW)) * (vec)(((bits)shifted + 1023) << 52);
   return pick((mask)(x > 709), splat(INF), pick((mask)(x < -708), splat(0), y));
 }
 
 // x = 2^k m with m within a factor sqrt 2 of 1, then log m = 2 atanh((m - 1)/(m + 1)) by its series.
-static vec vlog(vec x) {
+INLINE vec vlog(vec x) {
   bits power = ((bits)x + (0x3ff0000000000000ULL - 0x3fe6a09e667f3bcdULL)) >> 52;
   vec k = (vec)(power + (bits)splat(ROUND)) - (ROUND + 1023), m = (vec)((bits)x - ((power - 1023) << 52));
   vec s = (m - 1) / (m + 1), z = s * s, z2 = z * z, z4 = z2 * z2;
@@ -86,17 +90,52 @@ INLINE vec vsqrt(vec x) {
   return y;
 }
 
-// Copies between rows of `width` doubles, one a lane, and `width` vectors.
-// Unless the loop is unrolled the vector is put together in memory, which can take half a kernel's time.
-INLINE void load(vec *to, const double *from, const int64 *rows, int64 stride, int64 width) {
-  for (int64 i = 0; i < width; i++) {
-    vec x;
-#pragma GCC unroll 8
-    for (int lane = 0; lane < LANES; lane++) x[lane] = from[rows[lane] * stride + i];
-    to[i] = x;
+#ifdef __clang__
+#define SHUFFLE(x, y, place) __builtin_shufflevector(x, y, EACH_LANE(place))
+#else
+#define SHUFFLE(x, y, place) __builtin_shuffle(x, y, (mask){EACH_LANE(place)})
+#endif
+#define AHEAD 32  // doubles; a processor does not foresee reads from so many rows at once
+#define UNROLLED _Pragma("GCC unroll 8")
+
+// Of LANES vectors. Each round swaps the off-diagonal quarters of squares with twice `half` on a side.
+template <int half = 1> INLINE void transpose(vec *x) {
+#define UPPER(lane) (lane & half ? LANES + lane - half : lane)
+#define LOWER(lane) (lane & half ? LANES + lane : lane + half)
+  UNROLLED for (int i = 0; i < LANES; i++) {
+    if (i & half) continue;
+    vec upper = SHUFFLE(x[i], x[i + half], UPPER), lower = SHUFFLE(x[i], x[i + half], LOWER);
+    x[i] = upper, x[i + half] = lower;
   }
+  if constexpr (2 * half < LANES) transpose<2 * half>(x);
 }
 
-INLINE void save(double *to, vec x, const int64 *rows, int64 stride) {
-  for (int lane = 0; lane < LANES; lane++) to[rows[lane] * stride] = x[lane];
+// From `width` doubles in each lane's row to as many vectors. A row has `room` doubles that may be read.
+// Put together number by number, the vectors would take a fifth of a Newton step.
+template <int width>
+APART void load(vec *to, const double *from, const int64 *rows, int64 stride, int64 room) {
+  if (room < (width + LANES - 1) / LANES * LANES) {
+    for (int i = 0; i < width; i++)
+      for (int lane = 0; lane < LANES; lane++) to[i][lane] = from[rows[lane] * stride + i];
+    return;
+  }
+  vec x[LANES];
+  UNROLLED for (int lane = 0; lane < LANES; lane++) {
+    __builtin_memcpy(x + lane, from + rows[lane] * stride, sizeof(vec));
+    __builtin_prefetch(from + rows[lane] * stride + AHEAD);
+  }
+  transpose(x);
+  UNROLLED for (int i = 0; i < LANES && i < width; i++) to[i] = x[i];
+  if constexpr (width > LANES) load<width - LANES>(to + LANES, from + LANES, rows, stride, room - LANES);
+}
+
+// The other way.
+template <int width>
+APART void save(double *to, const vec *from, const int64 *rows, int64 stride) {
+  constexpr int count = width < LANES ? width : LANES;
+  vec x[LANES];
+  UNROLLED for (int i = 0; i < LANES; i++) x[i] = from[i < count ? i : 0];
+  transpose(x);
+  UNROLLED for (int lane = 0; lane < LANES; lane++) __builtin_memcpy(to + rows[lane] * stride, x + lane, 8 * count);
+  if constexpr (width > LANES) save<width - LANES>(to + LANES, from + LANES, rows, stride);
 }

@@ -43,6 +43,10 @@ class Source(NamedTuple):
     layout: Layout
 
 
+def _saving(to: str, values: list[str], stride: str) -> str:
+    return f"{{ vec x[] = {{{', '.join(values)}}}; save<{len(values)}>({to}, x, rows, {stride}); }}"
+
+
 class _Printer:
     """`kept` begins with the rows of passing cells, and one more of zeros that stands for those past either end."""
 
@@ -136,8 +140,8 @@ class _Printer:
             ]
             if width := len(place):
                 lines += [
-                    f"load(cells + u * {self.row} + {self.plan.lasting[place.start]} * STRIDE,",
-                    f"in{i} + t * {width}, picked{i}, periods * {width}, {width});",
+                    f"load<{width}>(cells + u * {self.row} + {self.plan.lasting[place.start]} * STRIDE,",
+                    f"in{i} + t * {width}, picked{i}, periods * {width}, (periods - t) * {width});",
                 ]
         return [*lines, "}"]
 
@@ -145,13 +149,10 @@ class _Printer:
         out = f"out{next(i for i, x in enumerate(self.program.outputs) if x is output)}"
         values, width = list(map(self.cell, output.cells)), len(output.cells)
         if not output.summed:
-            return [
-                f"save({out} + t * {width} + {j}, {x}, rows, periods * {width});"
-                for j, x in enumerate(values)
-            ]
+            return [_saving(f"{out} + t * {width}", values, f"periods * {width}")]
         sums = [self.at("kept", self.reserve()) for _ in values]
         self.opening += [f"{x} = splat(0);" for x in sums]
-        self.closing += [f"save({out} + {j}, {x}, rows, {width});" for j, x in enumerate(sums)]
+        self.closing.append(_saving(out, sums, str(width)))
         return [f"{total} += {x};" for total, x in zip(sums, values, strict=True)]
 
     def stage(self, stage: Stage, backward: bool) -> list[str]:
@@ -202,7 +203,7 @@ def source(program: Program, dialect: Dialect) -> Source:
         "vec *row = 0, *before = 0, *now = 0, *after = 0;",
         "int64 rows[LANES];",  # a lane past the batch repeats a series
         "for (int lane = 0; lane < LANES; lane++) rows[lane] = first + lane < batch ? first + lane : first;",
-        f"load(constants, in0, rows, {count}, {count});",
+        f"load<{count}>(constants, in0, rows, {count}, {count});",
     ]
     printer.define("series", f"int64 first, {parameters}", body + printer.opening + loops + printer.closing)
     entry = dialect.entry.format(

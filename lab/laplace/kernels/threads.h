@@ -12,8 +12,11 @@ INLINE vec splat(double x) { return x; }
 INLINE vec pick(mask m, vec x, vec y) { return m ? x : y; }
 
 // Copies between a row of `width` doubles and the thread's column of its tile.
-INLINE void load(vec *to, const double *from, const int64 *rows, int64 stride, int64 width) {
-  for (int64 i = 0; i < width; i++) to[i * STRIDE] = from[rows[0] * stride + i];
+template <int width> INLINE void load(vec *to, const double *from, const int64 *rows, int64 stride, int64) {
+  for (int i = 0; i < width; i++) to[i * STRIDE] = from[rows[0] * stride + i];
 }
 
-INLINE void save(double *to, vec x, const int64 *rows, int64 stride) { to[rows[0] * stride] = x; }
+// From `width` values side by side to such a row.
+template <int width> INLINE void save(double *to, const vec *from, const int64 *rows, int64 stride) {
+  for (int i = 0; i < width; i++) to[rows[0] * stride + i] = from[i];
+}
