@@ -47,7 +47,8 @@ def spectrum(hessian: Tensor) -> Spectrum:
 
 def held_apart(hessian: Tensor, held: Tensor) -> Tensor:
     """The Hessian with these coordinates made like unused ones: a curvature of 1, and no link to the others."""
-    return hessian.masked_fill(held[:, None] | held[:, :, None], 0.0) + torch.diag_embed(held)
+    unused = torch.eye(held.shape[1], dtype=hessian.dtype, device=hessian.device)
+    return torch.where(held[:, None] | held[:, :, None], unused, hessian)
 
 
 class Curvature(NamedTuple):

@@ -9,7 +9,7 @@ from torch import Tensor
 from lab.laplace.engine import Engine
 from lab.laplace.kernels.program import Picked
 from lab.laplace.mode import CLOSE, find_mode
-from lab.laplace.problem import Problem
+from lab.laplace.problem import Problem, times
 from lab.laplace.runs import Marginal, marginal, newton_step
 
 # In a search, the states' last step may change the value by this much, and by this share of the gradient.
@@ -95,7 +95,7 @@ class Objective:
         pull = gap * problem.prior_precision[rows]
         nll = found.value + (gap * pull).sum(1) / 2 + self._constant[rows]
         gradient = found.gradient + (pull[:, :, None] * problem.prior_rows).sum(1)
-        gradient = (gradient[:, :, None] * place.slopes).sum(1)
+        gradient = times(place.slopes.mT, gradient)
         sound = ((nll + gradient.sum(1)).abs() < torch.inf) & (found.decrement < CLOSE)
         nll = torch.where(sound, nll, torch.inf)
         return Point(place.z, nll, gradient, found.mode, found.skew.amax((1, 2))), found

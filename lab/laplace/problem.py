@@ -26,6 +26,11 @@ class Markov(Hashable, Protocol):
         """One period's term, in elementwise torch. In the first period it must not depend on `before`."""
 
 
+def times(matrices: Tensor, vectors: Tensor) -> Tensor:
+    """Each series' matrix times its vector."""
+    return matrices.bmm(vectors[:, :, None])[:, :, 0]
+
+
 @dataclass(frozen=True)
 class Problem:
     """Each series has parameters `origin + directions @ z`, and the search over z starts at zero.
@@ -51,6 +56,6 @@ class Problem:
 
     def place(self, rows: Tensor, z: Tensor) -> tuple[Tensor, Tensor]:
         """The parameters of these rows at z, and their slopes in z [rows, parameters, coordinates]."""
-        directions = self.directions[rows]
-        theta = self.origin[rows] + (directions * z[:, None]).sum(2)
+        directions = self.directions.index_select(0, rows)
+        theta = self.origin.index_select(0, rows) + times(directions, z)
         return (theta, directions) if self.ties is None else self.ties.take(rows).met(theta, directions)

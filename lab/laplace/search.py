@@ -11,6 +11,7 @@ from torch.nn.functional import embedding_bag
 
 from lab.laplace.curvature import held_apart
 from lab.laplace.objective import Objective, Point
+from lab.laplace.problem import times
 from lab.laplace.programs import uses_gauss_newton
 from lab.laplace.status import Status
 
@@ -38,9 +39,9 @@ _LEAST_CURVATURE = 0.2  # an update leaves at least this share of the curvature 
 class State:
     """Where each series of the batch stands."""
 
-    point: Point
+    point: Point  # with a spare row at the end
     hessian: Tensor  # a positive definite stand-in
-    sensitivity: Tensor  # of the mode, to predict its move
+    sensitivity: Tensor  # of the mode, to predict its move; float32, as every round must read all of it
     radius: Tensor
     iterations: Tensor
     singular_trials: Tensor
@@ -54,9 +55,7 @@ def _dot(a: Tensor, b: Tensor) -> Tensor:
 def _dogleg(hessian: Tensor, gradient: Tensor, radius: Tensor) -> Tensor:
     """The step within the radius on the path from the steepest-descent minimum to the Newton point."""
     newton = -torch.linalg.solve_ex(hessian, gradient).result
-    steepest = (
-        -gradient * (_dot(gradient, gradient) / _dot(gradient, _dot(hessian, gradient[:, None])))[:, None]
-    )
+    steepest = -gradient * (_dot(gradient, gradient) / _dot(gradient, times(hessian, gradient)))[:, None]
     steepest = steepest * (radius / steepest.norm(dim=1)).clamp(max=1)[:, None]
     leg = newton - steepest
     a, b, c = _dot(leg, leg), _dot(steepest, leg), _dot(steepest, steepest) - radius**2
@@ -83,22 +82,24 @@ def _updated(hessian: Tensor, step: Tensor, expected: Tensor, change: Tensor) ->
     change = torch.lerp(
         expected, change, torch.where(seen < _LEAST_CURVATURE * assumed, damped, 1.0)[:, None]
     )
-    gain = change[:, :, None] * change[:, None] / _dot(step, change)[:, None, None]
-    return hessian + gain - expected[:, :, None] * expected[:, None] / assumed[:, None, None]
+    added, removed = change * _dot(step, change).rsqrt()[:, None], expected * assumed.rsqrt()[:, None]
+    return hessian.addcmul(added[:, :, None], added[:, None]).addcmul_(
+        removed[:, :, None], removed[:, None], value=-1
+    )
 
 
 def _mode_move(sensitivity: Tensor, rows: Tensor, step: Tensor) -> Tensor:
     """step @ sensitivity[rows], without a copy of those rows."""
     _, count, *shape = sensitivity.shape
     slopes = rows[:, None] * count + torch.arange(count, device=rows.device)
-    moves = embedding_bag(slopes, sensitivity.flatten(2).flatten(0, 1), mode="sum", per_sample_weights=step)
-    return moves.view(-1, *shape)
+    table = sensitivity.flatten(2).flatten(0, 1)
+    return embedding_bag(slopes, table, mode="sum", per_sample_weights=step.to(table)).view(-1, *shape)
 
 
 def search(objective: Objective, state: State, rows: Tensor, rounds: int, limit: int) -> None:
     """Moves `rows` downhill for up to `rounds` rounds; each stops once it is level, stuck or clearly failing."""
     for _ in range(rounds):
-        steep = state.point.gradient.abs().amax(1) >= SMALL_GRADIENT
+        steep = state.point.gradient[:-1].abs().amax(1) >= SMALL_GRADIENT
         able = (state.radius >= SMALLEST_RADIUS) & (state.iterations < limit)
         rows = rows[(steep & able & (state.status == Status.RUNNING))[rows]]
         if not len(rows):
@@ -107,14 +108,14 @@ def search(objective: Objective, state: State, rows: Tensor, rounds: int, limit:
 
 
 def _try_one_point(objective: Objective, state: State, rows: Tensor) -> None:
-    here, hessian, radius = state.point.take(rows), state.hessian[rows], state.radius[rows]
+    here, hessian, radius = state.point.take(rows), state.hessian.index_select(0, rows), state.radius[rows]
     step = _step(here, hessian, radius)
-    guess = _mode_move(state.sensitivity, rows, step).add_(here.mode)
+    guess = here.mode.add_(_mode_move(state.sensitivity, rows, step))
     trial = objective.at(rows, here.z + step, guess, _NEWTON_STEPS, _CLOSE_ENOUGH)
 
     # Near a singular H the Laplace value falls without limit, so such a point is never taken as progress.
     singular = trial.skew > SINGULAR_SKEW
-    expected = _dot(hessian, step[:, None])
+    expected = times(hessian, step)
     promised = -_dot(step, torch.add(here.gradient, expected, alpha=0.5))
     noise = _ROUNDING * (1 + here.nll.abs())
     gained = (here.nll - trial.nll + noise).masked_fill_(singular, -torch.inf) / (promised + noise)
@@ -130,14 +131,12 @@ def _try_one_point(objective: Objective, state: State, rows: Tensor) -> None:
 
     learnt = _updated(hessian, step, expected, trial.gradient - here.gradient)
     trusted = (gained > _LEARN_ABOVE) & (learnt.sum((1, 2)).abs() < torch.inf)
-    state.hessian[rows] = torch.where(trusted[:, None, None], learnt, hessian)
+    state.hessian.index_copy_(0, rows, torch.where(trusted[:, None, None], learnt, hessian))
     better = gained > _ACCEPT_ABOVE
-    kept = (
-        torch.where(better.view(-1, *[1] * (a.dim() - 1)), a, b) for a, b in zip(trial, here, strict=True)
-    )
-    state.point.put(rows, moved := Point(*kept))
+    # Rejected trials go to the spare row: a GPU would have to wait to learn which they are.
+    state.point.put(torch.where(better, rows, len(state.radius)), trial)
 
     state.iterations[rows] += 1
     state.singular_trials[rows] = trials = state.singular_trials[rows] + (singular & (trial.nll < here.nll))
-    status = state.status[rows].masked_fill_(moved.z.abs().amax(1) > _FARTHEST, Status.BOUNDARY)
+    status = state.status[rows].masked_fill_(better & (trial.z.abs().amax(1) > _FARTHEST), Status.BOUNDARY)
     state.status[rows] = status.masked_fill_(trials >= _SINGULAR_TRIALS, Status.SINGULAR_LAPLACE)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
-from lab.laplace.curvature import FLAT, checked_curvature, curvature, held_apart, spectrum
+from lab.laplace.curvature import FLAT, Curvature, checked_curvature, curvature, held_apart, spectrum
 from lab.laplace.engine import Engine
 from lab.laplace.objective import Objective, Point
 from lab.laplace.problem import Problem
@@ -41,25 +41,27 @@ class _Solver:
         self.problem, self.objective, self.limit = problem, Objective(problem, engine), max_iterations
         self.everyone = rows = torch.arange(len(problem.data), device=problem.data.device)
         z = torch.zeros_like(problem.directions[:, 0])
-        self.state, self.hessian = self._begun(rows, z, problem.states)
+        self.state, first = self._begun(rows, z, problem.states)
+        self.hessian, self.sensitivity = first.hessian, first.sensitivity
         self.zero_sds = torch.zeros_like(z, dtype=torch.bool)
         self.crossings = torch.zeros_like(rows)
 
-    def _begun(self, rows: Tensor, z: Tensor, guess: Tensor) -> tuple[State, Tensor]:
-        """A search that starts at z, and the Hessian there."""
+    def _begun(self, rows: Tensor, z: Tensor, guess: Tensor) -> tuple[State, Curvature]:
+        """A search that starts at z, and the curvature there."""
         start = self.objective.at(rows, z, guess, _FIRST_NEWTON_STEPS)
+        # A rougher Hessian would be cheaper, but from it about 1% fewer exchange fits converge.
         found = curvature(self.objective, rows, start)
         found.point.nll.masked_fill_(start.nll.isinf(), torch.inf)
         state = State(
-            point=found.point,
+            point=Point(*(torch.cat([x, x[:1]]) for x in found.point)),
             hessian=spectrum(found.hessian).positive(_FIRST_CURVATURE),
-            sensitivity=found.sensitivity,
+            sensitivity=found.sensitivity.float(),
             radius=torch.ones_like(start.nll),
             iterations=torch.zeros_like(rows),
             singular_trials=torch.zeros_like(rows),
             status=torch.where(found.point.nll.isinf(), Status.INNER_FAILURE, Status.RUNNING),
         )
-        return state, found.hessian
+        return state, found
 
     def _log_sds(self, rows: Tensor, z: Tensor) -> Tensor:
         """[rows, coordinates]: the largest log SD that a coordinate moves; infinite if it moves anything else."""
@@ -82,9 +84,8 @@ class _Solver:
         zero = at_zero(point, found.hessian, self._log_sds(rows, point.z))
         hessian = held_apart(found.hessian, zero)
         self.hessian[rows[sound]], self.zero_sds[rows] = hessian[sound], zero
-        state.sensitivity.index_copy_(
-            0, rows[sound], found.sensitivity if len(sound) == len(rows) else found.sensitivity[sound]
-        )
+        sensitivity = found.sensitivity if len(sound) == len(rows) else found.sensitivity[sound]
+        self.sensitivity.index_copy_(0, rows[sound], sensitivity)
 
         directions = spectrum(hessian)
         state.hessian[rows] = directions.positive(_LEAST_CURVATURE)
@@ -109,31 +110,35 @@ class _Solver:
         self.crossings[rows] += 1
         here = state.point.take(rows)
         length = _CROSSING_STEP * self.crossings[rows].to(here.nll) / here.gradient.norm(dim=1)
-        beyond, hessian = self._begun(rows, here.z - length[:, None] * here.gradient, here.mode)
+        beyond, found = self._begun(rows, here.z - length[:, None] * here.gradient, here.mode)
         sound = (beyond.status == Status.RUNNING).nonzero()[:, 0]
         rows = rows[sound]
         state.point.put(rows, beyond.point.take(sound))
-        state.hessian[rows], state.sensitivity[rows] = beyond.hessian[sound], beyond.sensitivity[sound]
+        state.hessian[rows] = beyond.hessian[sound]
         state.radius[rows], state.status[rows] = _CROSSINGS * _CROSSING_STEP, Status.RUNNING
-        self.hessian[rows] = hessian[sound]
+        self.hessian[rows], self.sensitivity[rows] = found.hessian[sound], found.sensitivity[sound]
 
 
 def solve(problem: Problem, engine: Engine, max_iterations: int) -> Solution:
     """Minimises each series' nll from the problem's origin, trying at most `max_iterations` points."""
     solver = _Solver(problem, engine, max_iterations)
-    state, rows = solver.state, solver.everyone
-    while len(rows := rows[state.status[rows] == Status.RUNNING]):
+    state = solver.state
+    rows = solver.everyone[state.status == Status.RUNNING]
+    while len(rows):
         search(solver.objective, state, rows, _ROUNDS, max_iterations)
         solver.judge(rows)
         if uses_gauss_newton(problem.model):
             solver.cross_folds(rows)
-    theta, directions = problem.place(solver.everyone, state.point.z)
+        rows = rows[state.status[rows] == Status.RUNNING]
+        state.sensitivity[rows] = solver.sensitivity[rows].float()
+    point = Point(*(x[:-1] for x in state.point))
+    theta, directions = problem.place(solver.everyone, point.z)
     return Solution(
-        point=state.point,
+        point=point,
         theta=theta,
         directions=directions,
         hessian=solver.hessian,
-        sensitivity=state.sensitivity,
+        sensitivity=solver.sensitivity,
         status=state.status,
         iterations=state.iterations,
         zero_sds=solver.zero_sds,
