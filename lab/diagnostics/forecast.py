@@ -10,7 +10,7 @@ from lab.data.dataset import Array
 from lab.diagnostics.posterior import Posterior
 from lab.fitting.plan import Plan
 from lab.models.model import Model
-from lab.models.observed import channels_of
+from lab.models.observed import channels_but_catch
 from lab.models.series import periods_a_year
 from lab.simulation.stepper import Fleet, Noise, State, Stepper, fishing_for
 
@@ -80,6 +80,6 @@ def channels_ahead(plan: Plan, end: int, periods: int) -> dict[str, Array]:
         )
 
     data = plan.data.mapped(lengthened)
-    channels = channels_of(plan.model, data, plan.estimator)
+    channels = channels_but_catch(plan.model, data, plan.estimator)
     names = ("first", *plan.model.dynamics.forcing)
     return {n: np.broadcast_to(channels[n], data.years.shape)[:, end:].T.astype(float) for n in names}

@@ -19,7 +19,7 @@ from lab.laplace.engine import Engine
 from lab.laplace.problem import Problem
 from lab.laplace.solve import Solution, solve
 from lab.laplace.status import Status
-from lab.models.series import total_catch
+from lab.models.series import by_gear, total_catch
 
 _COMPILED_BYTES = 2**28  # enough to share out the overhead of the last few searches; more gains nothing
 
@@ -82,20 +82,26 @@ def _fit_twice(plan: Plan, engine: Engine, with_paths: bool) -> Piece:
 
 
 def _on_device(
-    plan: Plan, problem: Problem, engine: Engine, empty: NDArray[np.bool_], with_paths: bool
+    plan: Plan,
+    problem: Problem,
+    catch: torch.Tensor,
+    engine: Engine,
+    empty: NDArray[np.bool_],
+    with_paths: bool,
 ) -> tuple[Solution, Measured, Measured, torch.Tensor]:
     """The search, the quantities and paths with their SEs, and each series' count of observations."""
     problem.states[torch.as_tensor(empty, device=engine.device)] = torch.nan  # ends them in the first round
     solution = solve(problem, engine, plan.estimator.max_iterations)
     seen = [plan.model.channels.index(f"weight:{site}") for site in plan.model.observations]
     counts = (problem.data[:, :, seen] > 0).sum((1, 2))
-    return solution, *Uncertainty(plan, problem, solution, engine).measure(with_paths), counts
+    return solution, *Uncertainty(plan, problem, catch, solution, engine).measure(with_paths), counts
 
 
 @torch.no_grad()
 def _fit(plan: Plan, engine: Engine, with_paths: bool) -> Piece:
-    problem, empty = plan.problem(engine.device), lacks_catches(plan.data)
-    solution, quantities, paths, counts = _on_device(plan, problem, engine, empty, with_paths)
+    catch = by_gear(plan.data, engine.device)
+    problem, empty = plan.problem(engine.device, catch), lacks_catches(plan.data)
+    solution, quantities, paths, counts = _on_device(plan, problem, catch, engine, empty, with_paths)
     point = solution.point
     kept = {"theta": solution.theta, "directions": solution.directions}
     kept |= {"gradient": point.gradient, "hessian": solution.hessian}

@@ -18,7 +18,7 @@ from lab.models.estimator import Estimator
 from lab.models.model import Model
 from lab.models.observed import channels_but_catch, check_values, effort_seen, pack, removing
 from lab.models.priors import period_of, status_channels, status_prior, weak_priors
-from lab.models.series import CPU, by_gear
+from lab.models.series import by_gear
 from lab.models.space import Space
 from lab.models.start import first_states, guesses
 
@@ -109,26 +109,28 @@ class Plan:
         priors = zip((*self.priors, *self.status_priors), means, sds, strict=True)
         return {name: (mean, sd) for name, mean, sd in priors if np.isfinite(sd)}
 
-    def _laid_out(self, device: torch.device) -> tuple[torch.Tensor, torch.Tensor]:
+    def _laid_out(self, catch: torch.Tensor) -> torch.Tensor:
         priors = zip(self.status_priors, self.status_mean.T, self.status_sd.T, strict=True)
         others = channels_but_catch(self.model, self.data, self.estimator)
         others |= status_channels(self.data, {name: (mean, sd) for name, mean, sd in priors})
-        sent = {name: torch.as_tensor(np.array(x), device=device) for name, x in others.items()}
-        catch = by_gear(self.data, device)
-        return pack(self.model, catch, sent, self.estimator.p_zero), catch
+        sent = {name: torch.as_tensor(np.array(x), device=catch.device) for name, x in others.items()}
+        return pack(self.model, catch, sent, self.estimator.p_zero)
 
     def packed(self) -> Array:
         """[series, periods, model.channels]."""
-        return self._laid_out(CPU)[0].numpy()
+        return self._laid_out(by_gear(self.data)).numpy()
 
-    def problem(self, device: torch.device) -> Problem:
+    def problem(self, device: torch.device, catch: torch.Tensor | None = None) -> Problem:
+        """`catch` is the data's, `by_gear`, if it is on the device already."""
+
         def tensor(values: Array) -> torch.Tensor:
             return torch.as_tensor(values, dtype=torch.float64, device=device)
 
         rows = np.array([self.space.forms[name].row for name in self.priors]).reshape(
             -1, self.origin.shape[1]
         )
-        (packed, catch), ties = self._laid_out(device), None
+        catch = by_gear(self.data, device) if catch is None else catch
+        packed, ties = self._laid_out(catch), None
         states = first_states(self.model, packed, catch, tensor(self.origin @ self.space.unit["K"]))
         if self.repairs is not None:
             ties = CurvedTies(self.space.gaps, tensor(self.constants), tensor(self.repairs))

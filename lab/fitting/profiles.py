@@ -18,6 +18,7 @@ from lab.laplace.profile import LOOSE, Profiler, Refits, at_minimum, floored_cov
 from lab.laplace.solve import Solution
 from lab.laplace.status import Status
 from lab.models.quantities import FINAL
+from lab.models.series import by_gear
 
 HEADLINE = ("msy", "fmsy", "K")
 _MAIN = score_of(0.95)
@@ -95,7 +96,7 @@ def _measured(
         status=torch.full_like(solution.status, Status.CONVERGED),
         zero_sds=None,
     )
-    both = Uncertainty(plan, problem, bounded, engine).measure(with_paths)
+    both = Uncertainty(plan, problem, by_gear(plan.data, engine.device), bounded, engine).measure(with_paths)
     return {
         (bool(kind), name): torch.stack(pair, 1).reshape(len(problem.data), 2, -1).cpu().numpy()
         for kind, measured in enumerate(both)

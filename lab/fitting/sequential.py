@@ -11,6 +11,7 @@ from lab.fitting.batch import batch_size, lacks_catches, worth_restarting
 from lab.fitting.plan import Plan
 from lab.laplace.engine import Engine
 from lab.laplace.problem import Problem
+from lab.laplace.runs import state_covariance
 from lab.laplace.solve import solve
 from lab.laplace.status import Status
 
@@ -42,7 +43,7 @@ class Ending:
 
 
 def last_covariance(engine: Engine, theta: Tensor, mode: Tensor, data: Tensor) -> Tensor:
-    blocks = engine.run("posterior", theta, mode, data, torch.zeros_like(mode))[1]
+    blocks = state_covariance(engine, theta, mode, data, [mode, mode]).blocks  # any loads will do
     return blocks[:, -1].unflatten(1, (mode.shape[2], -1)).clone()
 
 

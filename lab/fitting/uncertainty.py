@@ -16,7 +16,6 @@ from lab.laplace.status import Status
 from lab.models import quantities
 from lab.models.observed import removes
 from lab.models.production import Values
-from lab.models.series import by_gear
 
 Measured = dict[str, tuple[Tensor, Tensor]]  # name: value on its scale, and standard error
 
@@ -29,13 +28,17 @@ class _Slopes:
 
 
 class Uncertainty:
-    def __init__(self, plan: Plan, problem: Problem, solution: Solution, engine: Engine) -> None:
+    """`catch` is the plan's, `by_gear`."""
+
+    def __init__(
+        self, plan: Plan, problem: Problem, catch: Tensor, solution: Solution, engine: Engine
+    ) -> None:
         self._plan, self._problem, self._solution, self._engine = plan, problem, solution, engine
         device = problem.data.device
         inverse = torch.linalg.inv_ex(solution.hessian).inverse
         self.covariance = inverse.masked_fill((solution.status != Status.CONVERGED)[:, None, None], torch.nan)
         self._lengths = torch.as_tensor(plan.data.periods, device=device)
-        self._fishing = removes(plan.model, by_gear(plan.data, device)).permute(1, 2, 0)
+        self._fishing = removes(plan.model, catch).permute(1, 2, 0)
         self._every = torch.arange(problem.data.shape[1], device=device).expand(len(problem.data), -1)
         self._last = (self._lengths[:, None] - 1).clamp(min=0)
 
@@ -44,18 +47,21 @@ class Uncertainty:
         model = self._plan.model
         found = self._parameters()
         points = self._slopes(lambda _, p, given: quantities.reference_points(model, p, given), self._last)
-        for name, slopes in points.items():
-            found.setdefault(name, (slopes.value[:, 0], self._spread(slopes.by_coordinate)[:, 0].sqrt()))
+        for name, point in points.items():
+            found.setdefault(name, (point.value[:, 0], self._spread(point.by_coordinate)[:, 0].sqrt()))
 
         solution, (log_biomass, by_state) = self._solution, self._log_biomass()
-        changes: Measured = {}
-        for name, weights in quantities.contrasts(self._lengths, self._every.shape[1], model.dt).items():
-            load = by_state * weights[:, :, None]
-            solved, blocks = state_covariance(
-                self._engine, solution.theta, solution.point.mode, self._problem.data, load
-            )
-            spread = self._spread(load.flatten(1)[:, None] @ solution.sensitivity.flatten(2).mT)[:, 0]
-            changes[name] = (log_biomass * weights).sum(1), ((load * solved).sum((1, 2)) + spread).sqrt()
+        contrasts = quantities.contrasts(self._lengths, self._every.shape[1], model.dt)
+        loads = [by_state * weights[:, :, None] for weights in contrasts.values()]
+        latent, blocks = state_covariance(
+            self._engine, solution.theta, solution.point.mode, self._problem.data, loads
+        )
+        slopes = torch.stack(loads, 1).flatten(2) @ solution.sensitivity.flatten(2).mT
+        errors = (latent + self._spread(slopes)).sqrt().unbind(1)
+        changes = {
+            name: ((log_biomass * weights).sum(1), error)
+            for (name, weights), error in zip(contrasts.items(), errors, strict=True)
+        }
 
         final = self._paths(self._last, blocks)
         found |= {

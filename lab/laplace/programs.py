@@ -173,10 +173,11 @@ def _marginal(joint: _Joint) -> None:
 
 
 def _posterior(joint: _Joint) -> None:
-    """Takes a right-hand side b too. With P the precision, gives P^-1 b and the blocks [t, t] of P^-1."""
+    """Takes two loads b too. With P the precision, gives b' P^-1 b for each, and the blocks [t, t] of P^-1."""
+    loads = [joint.program.input(len(joint.now)) for _ in range(2)]
     joint.store(joint.traced.precision)
     factor = joint.factored(joint.traced.precision).factor
-    joint.program.output(factor.solve(joint.program.input(len(joint.now))))
+    joint.program.output([dot(load, factor.solve(load)) for load in loads], summed=True)
     joint.program.output([x for row in factor.inverse()[0] for x in row])
 
 

@@ -1,5 +1,6 @@
 """Runs each of a model's programs, and gives its results by name."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from torch import Tensor
@@ -30,7 +31,7 @@ class Marginal(NamedTuple):
 class StateCovariance(NamedTuple):
     """Of the normal law that the approximation gives the states."""
 
-    times_load: Tensor  # [batch, periods, states]
+    variances: Tensor  # [batch, 2]: of the sum of the states times each load
     blocks: Tensor  # [batch, periods, states * states]: within each period
 
 
@@ -49,7 +50,7 @@ def marginal(engine: Engine, theta: Tensor, states: Input, data: Input) -> Margi
 
 
 def state_covariance(
-    engine: Engine, theta: Tensor, mode: Input, data: Input, load: Tensor
+    engine: Engine, theta: Tensor, mode: Input, data: Input, loads: Sequence[Tensor]
 ) -> StateCovariance:
-    """The covariance of all the states times `load`, and its blocks on the diagonal."""
-    return StateCovariance(*engine.run("posterior", theta, mode, data, load))
+    """It takes two loads, each of the mode's shape."""
+    return StateCovariance(*engine.run("posterior", theta, mode, data, *loads))

@@ -105,7 +105,12 @@ def test_the_life_of_a_cached_kernel(compiler, new_process, monkeypatch, caplog,
     theta, states, data = walk.arguments()
     made.run("newton", theta * torch.nan, states, data)
     assert not list(cached("kernels").glob("*.checked"))  # NaNs prove nothing
-    for kind, more in {"newton": [], "marginal": [], "posterior": [states], "blocks": []}.items():
+    for kind, more in {
+        "newton": [],
+        "marginal": [],
+        "posterior": [states, states.flip(1)],
+        "blocks": [],
+    }.items():
         made.run(kind, theta, states, data, *more)
     assert len(list(cached("kernels").glob("*.checked"))) == 4
 

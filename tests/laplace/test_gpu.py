@@ -114,7 +114,10 @@ def test_the_gpu_s_source_equals_eager_torch(emulated_gpu, monkeypatch, name):
     mode, found = find_mode(compiled, problem.origin, problem.states, everyone, 150)
     assert found.sum() > 64
     for kind in get_args(Kind):
-        arguments = [x[found] for x in (problem.origin, mode, problem.data, *[mode] * (kind == "posterior"))]
+        arguments = [
+            x[found]
+            for x in (problem.origin, mode, problem.data, *[mode, mode.flip(1)] * (kind == "posterior"))
+        ]
         expected = eager.run(kind, *arguments)
         for count in (1, 32, 33, 65):
             for ours, theirs in zip(

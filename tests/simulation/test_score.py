@@ -5,8 +5,7 @@ import pytest
 import torch
 
 import lab
-from lab.models.build import build_model
-from lab.models.observed import channels_of
+from lab.fitting.plan import make_plan
 from lab.models.scales import scale_of
 from lab.simulation.forcing import seasonal_patterns
 
@@ -79,8 +78,8 @@ def score_z(changes, settings):
     """Each parameter's mean score over its Monte Carlo SE."""
     simulation = lab.simulate({"base": SINGLE, **changes}, REPLICATES, seed=1)
     data, truth, paths = simulation.data, simulation.truth, simulation.paths
-    estimator = lab.Estimator(**settings)
-    model = build_model(estimator, data, ())
+    plan = make_plan(lab.Estimator(**settings), data)
+    model = plan.model
 
     # An idle gear's F is reported as 0; its walk goes on, and is the same where no gear idles.
     busy = lab.simulate(simulation.scenario.changed({"fishing.idle": 0}), REPLICATES, seed=1).paths
@@ -99,10 +98,7 @@ def score_z(changes, settings):
         for name in model.parameters
     ]
     free = theta[:-2]  # Fmsy and Bmsy only follow from the others
-    channels = [
-        torch.tensor(channels_of(model, data, estimator)[name]).double().expand(data.years.shape)
-        for name in model.channels
-    ]
+    channels = torch.tensor(plan.packed()).unbind(2)
     joint = model.term([x.roll(1, dims=1) for x in now], now, theta, channels).sum()
     scores = torch.cat(torch.autograd.grad(joint, free), dim=1).numpy()
     return dict(zip(model.parameters[:-2], scores.mean(0) / scores.std(0) * REPLICATES**0.5, strict=True))
