@@ -11,8 +11,6 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from importlib import import_module
 from pathlib import Path
-from types import ModuleType
-from typing import Any
 
 # At Python's 700, the collector keeps going through the million objects that importing torch leaves.
 _OBJECTS_BETWEEN_COLLECTIONS = 100_000
@@ -20,7 +18,6 @@ _MANY_MODULES = 50
 # glibc returns large blocks to the system at once, and faulting their pages in again takes a tenth of a fit.
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # from malloc.h
 _KEPT_BYTES, _MAPPED_FROM_BYTES = 2**27, 2**25
-_META_RULES = "torch._meta_registrations"
 
 
 class _SparingImports:
@@ -44,32 +41,11 @@ def tune_process() -> None:
         mallopt(_M_MMAP_THRESHOLD, _MAPPED_FROM_BYTES)
 
 
-class _Deferred(ModuleType):
-    """Stands for a module until something asks for one of its names."""
-
-    def __getattr__(self, name: str) -> Any:
-        if name.startswith("__"):
-            raise AttributeError(name)
-        if sys.modules.get(self.__name__) is self:
-            del sys.modules[self.__name__]
-        return getattr(import_module(self.__name__), name)
-
-
-def import_torch() -> None:
-    """Imports it without its rules for tensors that hold no data, which are for `torch.compile`.
-
-    They take a third of the time. Only for the lab's own processes, and none that runs a user's estimator or measure.
-    """
-    if "torch" not in sys.modules:
-        sys.modules[_META_RULES] = _Deferred(_META_RULES)
-    import_module("torch")
-
-
 @contextmanager
-def importing_torch() -> Iterator[None]:
-    """Calls `import_torch` meanwhile. That saves time if the block releases the interpreter's lock."""
+def importing(module: str) -> Iterator[None]:
+    """Imports a slow module meanwhile. That saves time if the block releases the interpreter's lock."""
     with ThreadPoolExecutor(1) as pool:
-        imported = pool.submit(import_torch)
+        imported = pool.submit(import_module, module)
         yield
     imported.result()
 

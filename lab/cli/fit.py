@@ -10,7 +10,7 @@ from typer import Context, Option
 from lab.cli import reading
 from lab.cli.fit_settings import estimator_from, flag_of, numbers, one_series
 from lab.errors import InputError
-from lab.process import importing_torch, usable_cores
+from lab.process import importing, usable_cores
 from lab.report.assessment.folder import Folder
 
 Text = str | None
@@ -260,7 +260,7 @@ def command(
             )
 
     if as_json and out is None and series is None and scenario is None:  # no need for all the series at once
-        with importing_torch():
+        with importing("torch"):
             parts = context.with_resource(read_in_parts(data, **options))
         announce(parts)
         from lab.cli import fit_output
@@ -268,7 +268,7 @@ def command(
         fit_output.print_json(lab.fit(each, estimator, paths=False, **running) for each in parts.datasets())
         point_to_preset()
         return
-    with importing_torch():
+    with importing("torch"):
         dataset = lab.read(data, **options)
     from lab.cli import fit_output
 
