@@ -17,6 +17,7 @@ from typing import Any, TypeVar
 import psutil
 from loky import ProcessPoolExecutor
 from loky.process_executor import TerminatedWorkerError
+from tqdm import tqdm
 
 from lab.errors import InputError
 from lab.process import tune_process
@@ -42,6 +43,7 @@ def _end_with(parent: int) -> None:
 def _prepare(parent: int) -> None:
     """Ctrl-C is the parent's to handle. After a `kill -9` of it, a worker stops even in the middle of a fit."""
     tune_process()
+    tqdm.set_lock(threading.RLock())  # its own is a semaphore, which a killed worker would leave behind
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
 
