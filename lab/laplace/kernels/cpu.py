@@ -20,7 +20,7 @@ from lab.laplace.kernels.dialects import CPP
 from lab.process import usable_cores
 
 _MOST_LANES = 8
-_SHARE_BYTES = 2**17  # of source: less is not worth another run of the compiler
+_SHARE_BYTES = 50_000  # of source: less is not worth another run of the compiler
 # These come after any flags in CXX. Fast maths would undo the rounding that exp and log rely on.
 _FLAGS = ["-std=c++17", "-fno-fast-math", "-fno-math-errno"]
 # Most of GCC's -O2 is slow on long functions, and gains nothing here. These passes fuse multiplications with

@@ -16,7 +16,6 @@ from lab.laplace.kernels.compiled import CompileError, Kernel
 from lab.laplace.kernels.graph import ordered
 from lab.laplace.kernels.program import Input, Pass, Program
 from lab.laplace.kernels.source import Source, source
-from lab.process import usable_cores
 
 _LARGEST_GRAPH = 80_000  # operations; past this a compiler takes minutes
 
@@ -65,7 +64,7 @@ class Library:
         if not build or len(found) == len(recipes):
             return found
         self.cache.backend.compiler()  # fails, if it must, before the time is spent on derivatives
-        with ThreadPoolExecutor(usable_cores()) as pool:
+        with ThreadPoolExecutor(len(recipes)) as pool:
             builds = {
                 kind: pool.submit(self.cache.build, recipe, self._source(kind), self._announce)
                 for kind, recipe in recipes.items()
