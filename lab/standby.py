@@ -1,5 +1,6 @@
 """A worker that starts before it is needed, so that its imports are done by the time that there are jobs to share."""
 
+import logging
 import pickle
 import pkgutil
 from collections import deque
@@ -10,7 +11,6 @@ from contextvars import ContextVar
 from threading import Lock, Thread
 from typing import Any, TypeVar
 
-from lab.errors import InputError
 from lab.user_code.pickling import pickled
 from lab.workers import Worker
 
@@ -19,8 +19,9 @@ Result = TypeVar("Result")
 _standby: ContextVar[tuple[Worker, Future[Any]] | None] = ContextVar("standby", default=None)
 
 
-def _do(task: str | tuple[bytes, Any]) -> Any:
-    return pkgutil.resolve_name(task)() if isinstance(task, str) else pickle.loads(task[0])(task[1])
+def _do(job: str | bytes) -> Any:
+    logging.getLogger("lab").disabled = True  # the process that it helps has the same things to say
+    return (pkgutil.resolve_name(job) if isinstance(job, str) else pickle.loads(job))()
 
 
 @contextmanager
@@ -35,40 +36,44 @@ def standing_by(preparation: str) -> Iterator[Future[Any]]:
         worker.stop()
 
 
-def shared(
-    function: Callable[[Job], Result], jobs: Sequence[Job], tick: Callable[[], object]
-) -> list[Result]:
-    """`function` of each job, with a `tick` after it. A worker that stands by takes jobs from the far end.
+def shared(jobs: Sequence[Callable[[], Result]], tick: Callable[[], object] = lambda: None) -> list[Result]:
+    """Each job's result, with a `tick` after it. They are begun in order, so the longest should come first.
 
-    Nothing waits for a worker that is not yet prepared. A job that fails there is done again here.
+    The first is done here, and a worker that stands by takes its share of the others. Nothing waits for a worker
+    that is not yet prepared. A job that fails there is done again here.
     """
     waiting, busy = deque(enumerate(jobs)), Lock()
     results: dict[int, Result] = {}
 
-    def feed(worker: Worker, prepared: Future[Any], message: bytes) -> None:
-        with suppress(Exception):  # also the IndexError once no job is left
+    def feed(worker: Worker, prepared: Future[Any]) -> None:
+        with suppress(Exception):  # also the IndexError once no job is left, and code that cannot be sent
             prepared.result()
             while True:
                 with busy:
-                    number, job = waiting.pop()
-                    results[number] = worker.submit((message, job)).result()
+                    number, job = waiting.popleft()
+                    results[number] = worker.submit(pickled(job)).result()
                     tick()
 
+    taken = _first(waiting)
     if standby := _standby.get():
-        with suppress(InputError):  # a user's code that cannot be sent
-            Thread(target=feed, args=(*standby, pickled(function)), daemon=True).start()
+        Thread(target=feed, args=standby, daemon=True).start()
     try:
-        while taken := _first(waiting):
-            results[taken[0]] = function(taken[1])
+        while taken:
+            results[taken[0]] = taken[1]()
             tick()
-    finally:
+            taken = _first(waiting)
+    except BaseException:
         waiting.clear()
+        if standby:
+            standby[0].stop()
+        raise
+    finally:
         with busy:  # the worker may be writing files
             pass
-    return [results[number] if number in results else function(job) for number, job in enumerate(jobs)]
+    return [results[number] if number in results else job() for number, job in enumerate(jobs)]
 
 
-def _first(waiting: deque[tuple[int, Job]]) -> tuple[int, Job] | None:
+def _first(waiting: deque[Job]) -> Job | None:
     try:
         return waiting.popleft()
     except IndexError:

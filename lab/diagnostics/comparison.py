@@ -1,7 +1,7 @@
 """Compares the likelihoods of two fits, but only if they are likelihoods of the same thing."""
 
 import numpy as np
-from scipy.stats import chi2
+import scipy  # its parts are slow to load, and do so on first use
 
 from lab.data.dataset import Array
 from lab.diagnostics.guards import obstacle
@@ -66,6 +66,6 @@ def likelihood_ratio(null: Fits, alternative: Fits) -> LikelihoodRatio:
     return LikelihoodRatio(
         statistic=statistic,
         df=df,
-        p_value=float(chi2.sf(statistic, df)) if could_be_nested else np.nan,
+        p_value=float(scipy.stats.chi2.sf(statistic, df)) if could_be_nested else np.nan,
         delta_aic=2 * df - statistic,
     )

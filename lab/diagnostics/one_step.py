@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+import scipy  # its parts are slow to load, and do so on first use
 import torch
-from scipy import stats
 
 from lab.data.dataset import Array
 from lab.diagnostics.filtering import Filter
@@ -132,9 +132,9 @@ def summarised(periods: np.ndarray, values: Array) -> dict[str, float]:
     correlation = np.array([np.nansum(x) for x in products]) / np.nansum(centred**2)
     if (lags := pairs > 0).any():
         statistic = n * (n + 2) * (correlation[lags] ** 2 / pairs[lags]).sum()
-        found["p_autocorrelation"] = stats.chi2.sf(statistic, lags.sum())
+        found["p_autocorrelation"] = scipy.stats.chi2.sf(statistic, lags.sum())
     return found | {
         "lag1": correlation[0] if pairs[0] else np.nan,
-        "p_bias": stats.ttest_1samp(values, 0).pvalue,
-        "p_normality": stats.shapiro(values[-5000:]).pvalue,  # the most for which its p-value holds
+        "p_bias": scipy.stats.ttest_1samp(values, 0).pvalue,
+        "p_normality": scipy.stats.shapiro(values[-5000:]).pvalue,  # the most for which its p-value holds
     }

@@ -24,6 +24,7 @@ from lab.diagnostics.starts import SAME_NLL, jitter_job
 from lab.diagnostics.status import stock_status
 from lab.diagnostics.surface import surface_job
 from lab.fitting import Fits
+from lab.standby import shared
 
 _SLOW = "Not run: it is one of the slow diagnostics."
 # A failure of one of these undoes the answer. The other checks are of the model's assumptions, and weaken it.
@@ -53,33 +54,42 @@ def diagnose(
     device = compute.get("device", "auto")
     if not obstacle(fits, "values"):
         fits = with_paths(fits, device)
-    shared: dict[str, Any] = {"seed": seed, "device": device}
-    advice = shared | {"level": level, "overfished_below": overfished_below}
+    draws: dict[str, Any] = {"seed": seed, "device": device}
+    advice = draws | {"level": level, "overfished_below": overfished_below}
+
+    def from_the_fit() -> dict[str, Any]:
+        return {
+            "fitted": fitted_values(fits, device=device),
+            "status": stock_status(fits, **advice),
+            "projection": project(
+                fits, catches=catches, fishing=fishing, relative_f=relative_f, years=years, **advice
+            ),
+            "identifiability": identifiability(fits),
+            "residuals": residuals(fits, **draws),
+            "laplace": laplace_check(fits, **draws),
+        }
+
+    def from_refits() -> dict[str, Any]:
+        optimum = fits.wald
+        jobs = {
+            "jitter": jitter_job(optimum, seed=seed),
+            "retrospective": retrospective_job(optimum, peels, device),
+            "priors": prior_job(optimum, level),
+        }
+        if slow:
+            jobs["surface"] = surface_job(optimum, None, level)
+            jobs["self_test"] = self_test_job(optimum, replicates, level, seed, device)
+        return dict(zip(jobs, run_jobs(optimum, list(jobs.values()), compute), strict=True))
+
     not_run = obstacle(fits.wald) or _SLOW
     found: dict[str, Any] = {
-        "fitted": fitted_values(fits, device=device),
-        "status": stock_status(fits, **advice),
-        "projection": project(
-            fits, catches=catches, fishing=fishing, relative_f=relative_f, years=years, **advice
-        ),
-        "identifiability": identifiability(fits),
-        "residuals": residuals(fits, **shared),
-        "laplace": laplace_check(fits, **shared),
-        "profiles": profile(fits, level=level, **compute),
         "surface": Surface(skipped=not_run),
         "self_test": SelfTest(skipped=not_run),
         "index_test": IndexTest(skipped=not_run),
     }
-    optimum = fits.wald
-    jobs = {
-        "jitter": jitter_job(optimum, seed=seed),
-        "retrospective": retrospective_job(optimum, peels, device),
-        "priors": prior_job(optimum, level),
-    }
-    if slow:
-        jobs["surface"] = surface_job(optimum, None, level)
-        jobs["self_test"] = self_test_job(optimum, replicates, level, seed, device)
-    found |= zip(jobs, run_jobs(optimum, list(jobs.values()), compute), strict=True)
+    parts = [from_the_fit, lambda: {"profiles": profile(fits, level=level, **compute)}, from_refits]
+    for part in shared(parts):
+        found |= part
     if slow:  # it has an estimator of its own, so it cannot share the batch
         found["index_test"] = index_test(fits, replicates=replicates, seed=seed, **compute)
     checks = checklist(fits, found)

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+import scipy  # its parts are slow to load, and do so on first use
 import torch
-from scipy.integrate import quad
 from scipy.special import ndtr, ndtri
 from torch import Tensor
 
@@ -63,7 +63,8 @@ def _both(overfished: float, overfishing: float, correlation: float) -> float:
 
     if min(overfished, overfishing) < 1e-12:
         return 0.0
-    return min(quad(given_biomass, 0, overfished, epsabs=1e-6, full_output=True)[0], overfished, overfishing)
+    both = scipy.integrate.quad(given_biomass, 0, overfished, epsabs=1e-6, full_output=True)[0]
+    return min(both, overfished, overfishing)
 
 
 class _Chances(NamedTuple):

@@ -5,8 +5,7 @@ from typing import Unpack
 
 import numpy as np
 import pandas as pd
-from scipy.ndimage import binary_dilation
-from scipy.stats import chi2
+import scipy  # its parts are slow to load, and do so on first use
 
 from lab.data.dataset import Array
 from lab.diagnostics.guards import at_minimum, at_optimum, check_count, check_level, listed, obstacle
@@ -78,7 +77,7 @@ def surface_job(fits: Fits, parameters: Sequence[str] | None, level: float, poin
         if parameters is None:
             return Surface(skipped="The growth rate and the stock's size are not both estimated.")
         raise InputError(f"A surface needs two parameters that can move apart; got {', '.join(names)}.")
-    threshold = float(chi2.ppf(level, 2) / 2)
+    threshold = float(scipy.stats.chi2.ppf(level, 2) / 2)
     centres, widths = np.array([centre_and_width(fits, name) for name in names]).T
     reach = np.outer(1.5 * np.sqrt(2 * threshold) * widths, [1, 1]).clip(max=FARTHEST)  # [parameter, side]
     for _ in range(2):  # a second grid reaches further wherever the region runs off the first
@@ -102,5 +101,5 @@ def surface_job(fits: Fits, parameters: Sequence[str] | None, level: float, poin
         points=table.assign(delta_nll=rise, status=ends.summary["status"].to_numpy(), used=np.isfinite(rise)),
         level=level,
         threshold=threshold,
-        closed=bool(inside.any() and np.isfinite(grid[binary_dilation(inside)]).all()),
+        closed=bool(inside.any() and np.isfinite(grid[scipy.ndimage.binary_dilation(inside)]).all()),
     )

@@ -4,7 +4,7 @@ Both kinds keep the real index's mean and SD, so neither needs a parameter to be
 """
 
 import numpy as np
-from scipy.linalg import null_space
+import scipy  # its parts are slow to load, and do so on first use
 
 from lab.data.dataset import Array
 
@@ -22,7 +22,7 @@ def autocorrelated(years: Array, logs: Array, count: int, random: np.random.Gene
     The waves are the principal components of a random walk seen in these years: cosines, if none is missing.
     For a random walk, white noise or any sum of the two, every choice of signs is as likely as the real one.
     """
-    contrasts = null_space(np.ones((1, len(years))))
+    contrasts = scipy.linalg.null_space(np.ones((1, len(years))))
     waves = contrasts @ np.linalg.eigh(contrasts.T @ np.abs(years[:, None] - years) @ contrasts)[1]
     signs = random.choice([-1.0, 1.0], (count, len(years) - 1))
     return logs.mean() + (signs * (logs @ waves)) @ waves.T

@@ -58,7 +58,9 @@ def files_in(folder):
 
 def stems(fits, diagnosis):
     """The tables and figures that a page would have, made but not saved."""
-    entries = [entry for part in sections(fits, diagnosis).values() for entry in part]
+    entries = [
+        entry for parts in sections(fits).values() for part in parts for entry in part(fits, diagnosis)
+    ]
     return {entry.stem: entry.item for entry in entries if isinstance(entry, Entry)}
 
 

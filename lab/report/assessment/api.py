@@ -4,19 +4,21 @@ import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import torch
 
 import lab
-from lab import diagnostics
 from lab.data import Dataset, read
 from lab.fitting import Fits, fit
 from lab.models.estimator import Estimator, make_estimator
+from lab.process import importing
 from lab.report.assessment.folder import PAGE, Folder
 from lab.report.assessment.options import Options
-from lab.report.assessment.writing import write_many, write_one
 from lab.validation import validated
+
+if TYPE_CHECKING:
+    from lab.diagnostics import Diagnosis
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -29,7 +31,7 @@ class Assessment:
     """
 
     fits: Fits
-    diagnosis: diagnostics.Diagnosis | None
+    diagnosis: "Diagnosis | None"
     page: Path | None
 
     def __repr__(self) -> str:
@@ -85,7 +87,11 @@ def assess(
     if compile is None and len(data) == 1:  # the hundreds of refits that diagnose it repay compiling
         compile = True
     running: dict[str, Any] = {"device": device, "workers": workers, "compile": compile}
-    fits = fit(data, estimator, paths=len(data) == 1, progress=progress, **running)
+    with importing("lab.report.assessment.writing"):  # while a first fit waits for its compiler
+        fits = fit(data, estimator, paths=len(data) == 1, progress=progress, **running)
+    from lab import diagnostics
+    from lab.report.assessment.writing import write_many, write_one
+
     if not slow:  # the default refits are too few to repay starting other processes
         running["workers"] = 1
     found = diagnostics.diagnose(fits, **options.for_diagnosis(), **running) if len(data) == 1 else None

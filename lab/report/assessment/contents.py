@@ -1,7 +1,7 @@
 """What goes into the report of one series, section by section, and what is said about each figure."""
 
 import shlex
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -39,6 +39,7 @@ class Entry:
 
 
 Entries = Iterator[Entry | str]  # text is a paragraph
+Part = Callable[[Fits, Diagnosis], Entries]  # of a section; each may be drawn in a process of its own
 
 
 def _skipped(what: str, result: Result) -> Entries:
@@ -110,6 +111,9 @@ def stock(fits: Fits, found: Diagnosis) -> Entries:
         caption = "The production curve: equilibrium yield against F, with the catches, and against biomass, "
         caption += "with each period's catch plus change in biomass."
         yield Entry("production", stock_figures.production(fits, fitted), caption)
+
+
+def fishery(fits: Fits, found: Diagnosis) -> Entries:
     yield from _fitted(fits, found, ".")
     caption = "Fishing mortality a year. A line breaks where a gear did not fish."
     yield Entry("fishing", stock_figures.fishing_by_gear(fits), caption)
@@ -118,13 +122,13 @@ def stock(fits: Fits, found: Diagnosis) -> Entries:
         yield Entry("populations", exchange_figures.trajectories(fits), caption)
         caption = "The two populations' path, and where it would end at the mean F and immigration."
         yield Entry("phase-plane", exchange_figures.phase_plane(fits), caption)
-    if regression:
+    if not fits.estimator.state_space:
         caption = "Each year's K against its F. The virgin stock is the quadratic's value at F = 0."
         yield Entry("virgin-stock", stock_figures.virgin_stock(fits), caption)
 
 
-def prediction(fits: Fits, found: Diagnosis) -> Entries:
-    residuals, peeled = found.residuals, found.retrospective
+def residual_checks(fits: Fits, found: Diagnosis) -> Entries:
+    residuals = found.residuals
     yield from _skipped("residuals", residuals)
     if len(residuals.values) and residuals.values["residual"].notna().any():
         yield Entry(
@@ -146,6 +150,10 @@ def prediction(fits: Fits, found: Diagnosis) -> Entries:
         stock = residuals.process[residuals.process["kind"] == "stock"]
         yield Entry("process-residuals", check_figures.residuals_in_time(fits, stock), caption)
         yield Entry("process-residuals", residuals.process)
+
+
+def retrospective(fits: Fits, found: Diagnosis) -> Entries:
+    peeled = found.retrospective
     yield from _skipped("retrospective analysis", peeled)
     if len(peeled.peels):
         yield Entry("retrospective", check_tables.peels(peeled))
@@ -254,12 +262,13 @@ def data(fits: Fits, found: Diagnosis) -> Entries:
         yield Entry("indices", data_figures.regional_biomass(fits.data), "The indices, as they were read.")
 
 
-def sections(fits: Fits, found: Diagnosis) -> dict[str, Entries]:
+def sections(fits: Fits) -> dict[str, list[Part]]:
     """A fit that did not converge gets nothing that depends on its estimates."""
-    parts = {"What went wrong": failure}
+    parts: dict[str, list[Part]] = {"What went wrong": [failure]}
     if fits.converged.iloc[0]:
-        parts = {"Management": management, "Estimates": stock}
+        parts = {"Management": [management], "Estimates": [stock, fishery]}
         if fits.estimator.state_space:
-            parts |= {"Residuals and retrospective": prediction, "Identifiability": identifiability}
-            parts |= {"Priors": priors, "Numerical checks": numerics, "Simulation tests": simulation}
-    return {title: part(fits, found) for title, part in (parts | {"Data": data}).items()}
+            parts["Residuals and retrospective"] = [residual_checks, retrospective]
+            parts |= {"Identifiability": [identifiability], "Priors": [priors]}
+            parts |= {"Numerical checks": [numerics], "Simulation tests": [simulation]}
+    return parts | {"Data": [data]}

@@ -1,8 +1,8 @@
 """Figures of a posterior's draws."""
 
 import numpy as np
+import scipy  # its parts are slow to load, and do so on first use
 from matplotlib.figure import Figure
-from scipy.stats import norm
 
 from lab.fitting import Fits
 from lab.report.assessment.drawing import legend, log_axis, panels
@@ -26,11 +26,11 @@ def prior_and_posterior(fits: Fits) -> Figure:
             density, edges = np.histogram(scale.forward(draws[row.parameter]), _BINS, density=True)
         else:
             edges = scale.forward(row.estimate) + row.se_log * steps
-            density = norm.pdf(steps[1:] + steps[:-1], scale=2) * 2 / row.se_log
+            density = scipy.stats.norm.pdf(steps[1:] + steps[:-1], scale=2) * 2 / row.se_log
         axes.stairs(density, scale.inverse(edges), fill=True, color=BLUE, alpha=0.5, label="Posterior")
         moves = min(row.sd, _WIDEST_SD) * steps
         x = scale.inverse(scale.forward(row.median) + moves)
-        axes.plot(x, norm.pdf(moves, scale=row.sd), "--", color=BLACK, linewidth=1, label="Prior")
+        axes.plot(x, scipy.stats.norm.pdf(moves, scale=row.sd), "--", color=BLACK, linewidth=1, label="Prior")
         axes.set_ylim(0, None)
         if scale.name == "log":
             log_axis(axes, "x")

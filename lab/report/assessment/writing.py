@@ -16,7 +16,7 @@ from lab.diagnostics.results import Diagnosis
 from lab.fitting import Fits
 from lab.report.assessment import cautions, estimates, many_stocks, status_tables
 from lab.report.assessment.columns import Wrapped
-from lab.report.assessment.contents import Entry, sections
+from lab.report.assessment.contents import Entry, Part, sections
 from lab.report.assessment.drawing import pin_headings
 from lab.report.assessment.folder import PAGE
 from lab.report.fonts import quick_font
@@ -60,8 +60,8 @@ def _all_saved(entries: Iterable[Entry | str], folder: Path) -> list[dict[str, A
         return [_saved(entry, folder) for entry in entries]
 
 
-def _section(fits: Fits, found: Diagnosis, folder: Path, title: str) -> list[dict[str, Any]]:
-    return _all_saved(sections(fits, found)[title], folder)
+def _part(part: Part, fits: Fits, found: Diagnosis, folder: Path) -> list[dict[str, Any]]:
+    return _all_saved(part(fits, found), folder)
 
 
 def _write(fits: Fits, folder: Path, saved: dict[str, list[dict[str, Any]]], **values: Any) -> None:
@@ -86,13 +86,14 @@ def write_one(fits: Fits, found: Diagnosis, folder: Path, *, progress: bool) -> 
     skipped = found.checklist[found.checklist["result"] == "skipped"].groupby("sentence", sort=False)["name"]
     _saved(Entry("checklist", status_tables.checklist(found)), folder)
     _saved(Entry("fits", fits.summary.reset_index()), folder)
-    titles = list(sections(fits, found))
-    with tqdm(titles, "Drawing", unit="section", leave=False, disable=None if progress else True) as bar:
-        saved = shared(partial(_section, fits, found, folder), titles, bar.update)
+    layout = sections(fits)
+    jobs = [partial(_part, part, fits, found, folder) for parts in layout.values() for part in parts]
+    with tqdm(jobs, "Drawing", unit="part", leave=False, disable=None if progress else True) as bar:
+        saved = iter(shared(jobs, bar.update))
     _write(
         fits,
         folder,
-        dict(zip(titles, saved, strict=True)),
+        {title: [entry for _ in parts for entry in next(saved)] for title, parts in layout.items()},
         title=f"Assessment of {name}" + ("" if series == name else f", series {series}"),
         diagnosis=found,
         verdict=re.split(r"(?<=\.) ", found.verdict, maxsplit=1),
