@@ -55,6 +55,21 @@ def test_any_program_gives_what_its_passes_give_one_by_one(runner, seed):
     check(runner(program), program)
 
 
+@pytest.mark.parametrize("runner", ["compiled", "emulated"], indirect=True)
+def test_rows_of_any_width_go_in_and_out_whole(runner):
+    """A CPU moves them in squares as wide as its vectors, and a series' last numbers one by one."""
+    program, widths = Program(), (1, 3, 8, 9, 19)
+    program.output(program.constants(11), summed=True)
+    for width in widths:
+        program.output(program.input(width)[::-1])
+    run, generator = runner(program), torch.Generator().manual_seed(0)
+    for batch, periods in ((1, 1), (3, 2), (21, 9)):
+        constants = torch.randint(99, (batch, 11), generator=generator).double()
+        inputs = [torch.randn(batch, periods, width, generator=generator).double() for width in widths]
+        expected = [constants * periods, *(x.flip(2) for x in inputs)]
+        torch.testing.assert_close(run(constants, inputs), expected, rtol=0, atol=0)
+
+
 def test_a_source_is_compiled_in_a_share_for_each_core(compiler, monkeypatch, tmp_path):
     monkeypatch.setattr(cpu, "usable_cores", lambda: 3)
     monkeypatch.setattr(cpu, "_SHARE_BYTES", 1000)

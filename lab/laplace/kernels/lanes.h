@@ -10,11 +10,11 @@
 #define LANES 2
 #define EACH_LANE(f) f(0), f(1)
 #endif
-// A long source is compiled as several shares at once, each with some of its functions.
+// A long source is compiled as several shares at once, among which its functions are dealt, longest first.
 #ifdef SHARES
-#define IN_SHARE(function) (function % SHARES == SHARE)
+#define IN_SHARE(rank) (rank % SHARES == SHARE)
 #else
-#define IN_SHARE(function) 1
+#define IN_SHARE(rank) 1
 #endif
 typedef long long int64;
 typedef double vec __attribute__((vector_size(8 * LANES)));

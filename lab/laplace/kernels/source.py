@@ -3,6 +3,7 @@
 A series works in its own part of the scratch: its constants, the values that are kept, then its cells by period.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
@@ -47,6 +48,13 @@ def _saving(to: str, values: list[str], stride: str) -> str:
     return f"{{ vec x[] = {{{', '.join(values)}}}; save<{len(values)}>({to}, x, rows, {stride}); }}"
 
 
+def _in_shares(functions: list[tuple[str, list[str]]]) -> Iterator[str]:
+    """The header's IN_SHARE says whether this run of the compiler builds a function, or only knows of it."""
+    rank = {heading: i for i, (heading, _) in enumerate(sorted(functions, key=lambda x: -len(x[1])))}
+    for heading, body in functions:
+        yield "\n".join([heading, f"#if IN_SHARE({rank[heading]})", "{", *body, "}", "#else", ";", "#endif"])
+
+
 class _Printer:
     """`kept` begins with the rows of passing cells, and one more of zeros that stands for those past either end."""
 
@@ -54,7 +62,7 @@ class _Printer:
         self.program, self.dialect, self.plan = program, dialect, schedule(program)
         self.row = len(self.plan.lasting) * dialect.stride  # from a period's cells to the next one's
         self.kept = (self.plan.depth + 1) * len(self.plan.passing)
-        self.functions: list[str] = []
+        self.functions: list[tuple[str, list[str]]] = []  # headings and bodies
         self.opening: list[str] = []  # the lines before the loops
         self.closing: list[str] = []
 
@@ -67,12 +75,7 @@ class _Printer:
         return self.at("row", self.plan.lasting[number] + lag * len(self.plan.lasting))
 
     def define(self, name: str, parameters: str, body: list[str]) -> None:
-        """The header's IN_SHARE says whether this run of the compiler builds the function, or only knows of it."""
-        heading, share = (
-            f"{self.dialect.function} {name}({parameters})",
-            f"#if IN_SHARE({len(self.functions)})",
-        )
-        self.functions.append("\n".join([heading, share, "{", *body, "}", "#else", ";", "#endif"]))
+        self.functions.append((f"{self.dialect.function} {name}({parameters})", body))
 
     def expression(self, y: Node, names: dict[Node, str]) -> str:
         match y.op:
@@ -215,7 +218,7 @@ def source(program: Program, dialect: Dialect) -> Source:
     lines = [
         f"#define STRIDE {dialect.stride}",
         header,
-        *printer.functions,
+        *_in_shares(printer.functions),
         "#if IN_SHARE(0)",
         entry,
         "#endif",

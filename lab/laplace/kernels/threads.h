@@ -1,6 +1,6 @@
 // What generated CUDA kernels build on. A thread takes one series, so a "vector" is one double.
 #define LANES 1
-#define IN_SHARE(function) 1
+#define IN_SHARE(rank) 1
 typedef double vec;
 typedef bool mask;
 typedef long long int64;
