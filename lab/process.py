@@ -18,6 +18,8 @@ _MANY_MODULES = 50
 # glibc returns large blocks to the system at once, and faulting their pages in again takes a tenth of a fit.
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # from malloc.h
 _KEPT_BYTES, _MAPPED_FROM_BYTES = 2**27, 2**25
+# Cores are shared out by workers. A library's own threads spin while they wait, which can make a busy machine crawl.
+ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
 
 
 class _SparingImports:
@@ -32,7 +34,9 @@ class _SparingImports:
 
 
 def tune_process() -> None:
-    """Makes the collector and the allocator do less. Only for the lab's own processes, and never a user's."""
+    """Makes the collector, the allocator and the libraries do less. Only for the lab's own processes."""
+    if os.environ.keys().isdisjoint(ONE_THREAD):
+        os.environ.update(ONE_THREAD)
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     gc.callbacks.append(_SparingImports())
     atexit.register(gc.freeze)  # or the collector goes through everything once more on the way out

@@ -20,14 +20,14 @@ from loky.process_executor import TerminatedWorkerError
 from tqdm import tqdm
 
 from lab.errors import InputError
-from lab.process import tune_process
+from lab.process import ONE_THREAD, tune_process
 from lab.user_code.pickling import pickled
 
 Job = TypeVar("Job")
 Result = TypeVar("Result")
 _ATTEMPTS = 3
 _WATCH_SECONDS = 0.2
-_ENVIRONMENT = dict.fromkeys(("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1") | {
+_ENVIRONMENT = ONE_THREAD | {
     "LOKY_MAX_MEMORY_LEAK_SIZE": "4e9"  # a large batch is not the leak that loky would restart a worker for
 }
 

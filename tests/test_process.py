@@ -1,0 +1,44 @@
+"""Settings of the lab's own processes, each tried in a new one."""
+
+import os
+import subprocess
+import sys
+
+import pytest
+
+from lab.process import ONE_THREAD
+
+
+def run(script, **settings):
+    environment = {name: value for name, value in os.environ.items() if name not in ONE_THREAD} | settings
+    command = [sys.executable, "-c", script]
+    return subprocess.run(command, env=environment, capture_output=True, text=True, check=True)
+
+
+@pytest.mark.parametrize(("settings", "expected"), [({}, "1 1"), ({"OMP_NUM_THREADS": "3"}, "3 None")])
+def test_libraries_get_one_thread_unless_the_user_has_chosen(settings, expected):
+    script = "import os, lab.process\nlab.process.tune_process()\n"
+    script += "print(os.getenv('OMP_NUM_THREADS'), os.getenv('MKL_NUM_THREADS'))"
+    assert run(script, **settings).stdout.strip() == expected
+
+
+def test_what_imports_made_is_spared_but_later_garbage_is_collected():
+    script = """
+import gc, weakref, lab.process
+lab.process.tune_process()
+gc.collect()
+spared = gc.get_freeze_count()
+loop = type("Loop", (), {})()
+loop.itself, alive = loop, weakref.ref(loop)
+del loop
+gc.collect()
+print(spared > 1000, alive())
+"""
+    assert run(script).stdout.strip() == "True None"
+
+
+def test_workers_that_made_a_progress_bar_end_without_a_warning():
+    script = "from tqdm import tqdm\nfrom lab.workers import in_order\n"
+    script += "print(*in_order(lambda n: len(tqdm(range(n), disable=True)), [2, 3], 2))"
+    done = run(script)
+    assert (done.stdout.strip(), done.stderr) == ("2 3", "")
