@@ -8,7 +8,9 @@ from __future__ import annotations
 
 import math
 import zlib
-from collections.abc import Callable, Container, Iterable
+from collections.abc import Callable, Container, Iterable, Iterator
+from functools import lru_cache
+from operator import attrgetter
 from threading import Lock
 from typing import Any
 from weakref import WeakValueDictionary
@@ -61,6 +63,12 @@ class Node:
 Value = Node | float
 _nodes: WeakValueDictionary[Any, Node] = WeakValueDictionary()
 _lock = Lock()
+_TIMED, _RANK = attrgetter("timed"), attrgetter("rank")
+
+
+@lru_cache(maxsize=2**12, typed=True)
+def _checksum(op: Op, detail: Any) -> int:
+    return zlib.crc32(f"{op}{detail}".encode())
 
 
 def node(op: Op, *args: Node, detail: Any = None, timed: bool = False) -> Node:
@@ -71,8 +79,8 @@ def node(op: Op, *args: Node, detail: Any = None, timed: bool = False) -> Node:
         if found is None:
             found = _nodes[key] = Node()
             found.op, found.args, found.detail = op, args, detail
-            found.timed = timed or any(arg.timed for arg in args)
-            found.rank = hash((zlib.crc32(f"{op}{detail}".encode()), *(arg.rank for arg in args)))
+            found.timed = timed or any(map(_TIMED, args))
+            found.rank = hash((_checksum(op, detail), *map(_RANK, args)))
     return found
 
 
@@ -212,19 +220,20 @@ def dot(xs: Iterable[Node], ys: Iterable[Node]) -> Node:
 def ordered(
     roots: Iterable[Node],
     stop: Container[Node] = (),
-    inputs: Callable[[Node], tuple[Node, ...]] = lambda x: x.args,
+    inputs: Callable[[Node], tuple[Node, ...]] = attrgetter("args"),
 ) -> list[Node]:
     """Every node that the roots need, each after its inputs. Nodes in `stop` count as having none."""
     order: list[Node] = []
     seen: set[Node] = set()
-    stack = [(root, False) for root in reversed(list(roots))]
+    stack: list[tuple[Any, Iterator[Node]]] = [
+        (None, iter(roots))
+    ]  # each with its inputs that are still to see
     while stack:
-        current, ready = stack.pop()
-        if ready:
-            order.append(current)
-        elif current not in seen:
-            seen.add(current)
-            stack.append((current, True))
-            if current not in stop:
-                stack.extend([(arg, False) for arg in reversed(inputs(current)) if arg not in seen])
-    return order
+        for current in stack[-1][1]:
+            if current not in seen:
+                seen.add(current)
+                stack.append((current, iter(() if current in stop else inputs(current))))
+                break
+        else:
+            order.append(stack.pop()[0])
+    return order[:-1]

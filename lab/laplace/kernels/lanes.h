@@ -125,7 +125,7 @@ APART void load(vec *to, const double *from, const int64 *rows, int64 stride, in
     __builtin_prefetch(from + rows[lane] * stride + AHEAD);
   }
   transpose(x);
-  UNROLLED for (int i = 0; i < LANES && i < width; i++) to[i] = x[i];
+  UNROLLED for (int i = 0; i < (width < LANES ? width : LANES); i++) to[i] = x[i];
   if constexpr (width > LANES) load<width - LANES>(to + LANES, from + LANES, rows, stride, room - LANES);
 }
 

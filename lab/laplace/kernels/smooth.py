@@ -55,10 +55,10 @@ def rebuild(roots: Sequence[Node], swaps: dict[Node, Node]) -> list[Node]:
     for old in ordered(roots, stop=swaps):
         if old in new:
             continue
-        args = [new[arg] for arg in old.args]
+        args = tuple(map(new.__getitem__, old.args))
         if old.op == Op.SMOOTH:
             new[old] = old.detail[0].derivative(args[0], old.detail[1])
-        elif all(a is b for a, b in zip(args, old.args, strict=True)):
+        elif args == old.args:
             new[old] = old
         elif old.op in _FOLDING:
             new[old] = _FOLDING[old.op](*args)
