@@ -1,6 +1,6 @@
 """Estimates with standard errors. Those of states include what the parameters' uncertainty adds (delta method)."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +10,7 @@ from torch import Tensor
 from lab.fitting.plan import Plan
 from lab.laplace.engine import Engine
 from lab.laplace.problem import Problem
-from lab.laplace.runs import state_covariance
+from lab.laplace.runs import StateCovariance, state_covariance
 from lab.laplace.solve import Solution
 from lab.laplace.status import Status
 from lab.models import quantities
@@ -53,9 +53,7 @@ class Uncertainty:
         solution, (log_biomass, by_state) = self._solution, self._log_biomass()
         contrasts = quantities.contrasts(self._lengths, self._every.shape[1], model.dt)
         loads = [by_state * weights[:, :, None] for weights in contrasts.values()]
-        latent, blocks = state_covariance(
-            self._engine, solution.theta, solution.point.mode, self._problem.data, loads
-        )
+        latent, blocks = self._state_covariance(loads)
         slopes = torch.stack(loads, 1).flatten(2) @ solution.sensitivity.flatten(2).mT
         errors = (latent + self._spread(slopes)).sqrt().unbind(1)
         changes = {
@@ -63,11 +61,17 @@ class Uncertainty:
             for (name, weights), error in zip(contrasts.items(), errors, strict=True)
         }
 
-        final = self._paths(self._last, blocks)
-        found |= {
-            name: (final[name][0][:, 0], final[name][1][:, 0]) for name in quantities.FINAL if name in final
-        }
+        final = self._paths(self._last, blocks, quantities.FINAL)
+        found |= {name: (value[:, 0], error[:, 0]) for name, (value, error) in final.items()}
         return found | changes, self._paths(self._every, blocks) if with_paths else {}
+
+    def _state_covariance(self, loads: list[Tensor]) -> StateCovariance:
+        """Without a converged fit there are no SEs, and no kernel need be built for them."""
+        theta, mode = self._solution.theta, self._solution.point.mode
+        if (self._solution.status == Status.CONVERGED).any():
+            return state_covariance(self._engine, theta, mode, self._problem.data, loads)
+        unknown, (batch, periods, states) = mode.new_full((), torch.nan), mode.shape
+        return StateCovariance(unknown.expand(batch, len(loads)), unknown.expand(batch, periods, states**2))
 
     @torch.enable_grad()
     def _log_biomass(self) -> tuple[Tensor, Tensor]:
@@ -93,11 +97,17 @@ class Uncertainty:
         """The variance that the parameters give to quantities with these slopes [batch, any, coordinates]."""
         return ((slopes @ self.covariance) * slopes).sum(2)
 
-    def _paths(self, periods: Tensor, blocks: Tensor) -> Measured:
+    def _paths(self, periods: Tensor, blocks: Tensor, names: Sequence[str] = ()) -> Measured:
+        """Those of `names` that the model has, or else all."""
         model = self._plan.model
+
+        def wanted(*args: Values) -> Values:
+            paths = quantities.paths(model, *args)
+            return {name: paths[name] for name in names or paths if name in paths}
+
         blocks = _at(blocks, periods).unflatten(2, (len(model.states), -1))
         found = {}
-        for name, slopes in self._slopes(lambda *args: quantities.paths(model, *args), periods).items():
+        for name, slopes in self._slopes(wanted, periods).items():
             latent = ((blocks * slopes.by_state[:, :, None]).sum(3) * slopes.by_state).sum(2)
             found[name] = slopes.value, (latent + self._spread(slopes.by_coordinate)).sqrt()
         return found

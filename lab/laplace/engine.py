@@ -21,7 +21,7 @@ from lab.laplace.sweep import Sweep
 from lab.locations import cached
 
 # The kinds that every fit runs, smallest first. Any other is built when it is first run.
-_EVERY_FIT: tuple[Kind, ...] = ("newton", "posterior", "marginal")
+_EVERY_FIT: tuple[Kind, ...] = ("newton", "marginal")
 # Both the time to compile and the time it saves grow with the graph, so the job's size alone decides.
 _REPAYING_PERIODS = 20_000
 _SWEEP_FROM = 128  # series; in a smaller eager batch a sweep is all overhead
