@@ -9,6 +9,7 @@ import sys
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
+from functools import cache
 from importlib import import_module
 from pathlib import Path
 
@@ -33,6 +34,7 @@ class _SparingImports:
             gc.freeze()
 
 
+@cache
 def tune_process() -> None:
     """Makes the collector, the allocator and the libraries do less. Only for the lab's own processes."""
     if os.environ.keys().isdisjoint(ONE_THREAD):

@@ -43,6 +43,7 @@ def test_one_null_gives_its_part_of_both(data):
             index_test_each(fits, nulls=wrong)
 
 
+@pytest.mark.slow
 def test_a_true_index_is_told_from_noise_and_from_one_too_short(scenario):
     lively = {"parameters": {"sigma_process": 0.3, "sigma_catch": 0.1}, "fishing.scale": 0.5, "years": 40}
     data = lab.simulate(scenario.changed(lively), 1).data

@@ -56,7 +56,13 @@ def value_and_gradient(data, at, **settings):
 
 
 @pytest.mark.parametrize(
-    "name", ["single_four_sigmas", "exchange_euler_1", "exchange_euler_8", "exchange_euler_256"]
+    "name",
+    [
+        "single_four_sigmas",
+        "exchange_euler_1",
+        "exchange_euler_8",
+        pytest.param("exchange_euler_256", marks=pytest.mark.slow),
+    ],
 )
 def test_value_and_gradient_at_a_point(real_data, reference, name):
     point = reference("points.json")[name]
@@ -101,6 +107,7 @@ def test_the_indexed_b1d_fit_is_reported_as_singular(real_data):
     assert fits.se_log["msy"].isna().all()
 
 
+@pytest.mark.slow
 def test_the_exchange_model_is_not_identifiable_until_parameters_are_fixed(real_data, prior):
     data = lab.read(real_data("issams.dat"), source="region2")
     free = lab.fit(data, model="exchange", integrator="euler", compile=True)

@@ -79,13 +79,13 @@ def test_a_failed_build_is_tried_once_an_hour(wrapper, new_process, caplog, walk
     for _ in range(2):
         assert not any(Engine(walk(), CPU, compile=True).compiled for _ in range(3))
         new_process()
-    assert builds() == 3  # one for each kernel
+    assert builds() == 2  # one for each kernel that a search needs
     assert (caplog.text.count("Compiling"), caplog.text.count("out of cheese")) == (1, 2)
 
     for path in cached("kernels").glob("*.failed"):
         os.utime(path, (0, 0))
     Engine(walk(), CPU, compile=True)
-    assert builds() == 6
+    assert builds() == 4
 
 
 def test_a_kernel_that_differs_from_torch_is_never_used_or_kept(wrapper, new_process, caplog, walk):
@@ -95,7 +95,7 @@ def test_a_kernel_that_differs_from_torch_is_never_used_or_kept(wrapper, new_pro
     assert caplog.text.count("differs from eager torch") == 1
     new_process()
     assert not Engine(walk(), CPU, compile=True).compiled
-    assert builds() == 3
+    assert builds() == 2
 
 
 def test_the_life_of_a_cached_kernel(compiler, new_process, monkeypatch, caplog, walk):

@@ -63,6 +63,7 @@ def test_the_simulated_stock_has_the_msy_asked_for_and_follows_its_equation():
         assert biomass[t + 1] == pytest.approx(step.y[0, -1], rel=1e-5)
 
 
+@pytest.mark.slow
 def test_a_compiled_batch_recovers_the_truth(simulation):
     fits = lab.fit(simulation.data, **FIT, compile=True)
     assert fits.converged.all()

@@ -190,6 +190,7 @@ def test_a_series_with_nothing_to_fit_still_gets_a_page(stock, tmp_path):
     assert "did not converge (no-data)" in Page(done.page).text
 
 
+@pytest.mark.slow
 def test_the_exchange_model_gets_its_own_figures():
     simulated = lab.simulate({"base": "mhi-exchange", "years": 20}, 1, seed=1)
     known = simulated.truth.iloc[0][
