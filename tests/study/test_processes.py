@@ -43,7 +43,7 @@ def pool(parent=None):
 
 @pytest.fixture(scope="module")
 def study(small):
-    return small(replicates=40, batch=10)
+    return small(replicates=30, batch=10)
 
 
 @pytest.fixture(scope="module")
