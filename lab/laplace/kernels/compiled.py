@@ -56,7 +56,7 @@ def _address(x: Tensor, row: int) -> int:
 def _rows(picked: Picked) -> Tensor:
     """They are checked only on a CPU: on a GPU that would be one more wait for each launch."""
     rows = picked.rows.to(picked.whole.device, torch.int64).contiguous()
-    if rows.is_cpu and np.any(rows.numpy().view(np.uint64) >= len(picked.whole)):
+    if rows.is_cpu and np.count_nonzero(rows.numpy().view(np.uint64) >= picked.whole.shape[0]):
         raise IndexError("A kernel was given a row that its input does not have.")
     return rows
 

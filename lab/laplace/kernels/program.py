@@ -48,7 +48,7 @@ class Picked(NamedTuple):
     @property
     def shape(self) -> tuple[int, ...]:
         """That of the rows together."""
-        return (len(self.rows), *self.whole.shape[1:])
+        return (*self.rows.shape, *self.whole.shape[1:])
 
     def take(self, positions: Tensor) -> "Picked":
         """Some of these rows."""
