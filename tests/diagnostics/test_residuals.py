@@ -22,7 +22,9 @@ CASES = {
 }
 
 
-@pytest.mark.parametrize("case", CASES)
+@pytest.mark.parametrize(
+    "case", [pytest.param(x, marks=[pytest.mark.slow] * (x == "exchange")) for x in CASES]
+)
 def test_residuals_are_standard_normal_under_the_true_model(scenario, case):
     changes, settings, count = CASES[case]
     walk = {"fishing.walk": True, "fishing.history": {"line": 0.1, "net": 0.05}}

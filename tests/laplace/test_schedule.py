@@ -1,10 +1,13 @@
 """A kernel's passes share loops and values, and a long source is compiled in shares. None of it may change a result."""
 
+import platform
+
 import numpy as np
 import pytest
 import torch
 
 from lab.laplace.kernels import cpu
+from lab.laplace.kernels.cache import Cache
 from lab.laplace.kernels.compiled import Kernel
 from lab.laplace.kernels.eager import Eager
 from lab.laplace.kernels.graph import apply
@@ -55,8 +58,7 @@ def test_any_program_gives_what_its_passes_give_one_by_one(runner, seed):
     check(runner(program), program)
 
 
-@pytest.mark.parametrize("runner", ["compiled", "emulated"], indirect=True)
-def test_rows_of_any_width_go_in_and_out_whole(runner):
+def check_rows(runner):
     """A CPU moves them in squares as wide as its vectors, and a series' last numbers one by one."""
     program, widths = Program(), (1, 3, 8, 9, 19)
     program.output(program.constants(11), summed=True)
@@ -68,6 +70,25 @@ def test_rows_of_any_width_go_in_and_out_whole(runner):
         inputs = [torch.randn(batch, periods, width, generator=generator).double() for width in widths]
         expected = [constants * periods, *(x.flip(2) for x in inputs)]
         torch.testing.assert_close(run(constants, inputs), expected, rtol=0, atol=0)
+
+
+@pytest.mark.parametrize("runner", ["compiled", "emulated"], indirect=True)
+def test_rows_of_any_width_go_in_and_out_whole(runner):
+    check_rows(runner)
+
+
+@pytest.mark.skipif(platform.machine() != "x86_64", reason="the flags are for x86")
+@pytest.mark.parametrize("flag", ["-mno-avx512f", "-mno-avx"])
+def test_a_processor_with_narrower_vectors_gives_the_same(compiler, tmp_path, flag):
+    backend = cpu.Cpu(f"{cpu.Cpu().cxx or 'c++'} {flag}")
+
+    def runner(program):
+        made = source(program, backend.dialect)
+        entry = Cache(tmp_path, backend).build(made.text, made, announce=lambda: None)
+        return Kernel(backend, entry.layout, backend.load(entry.binary)).run
+
+    check_rows(runner)
+    check(runner(program := random_program(0)), program)
 
 
 def test_a_source_is_compiled_in_a_share_for_each_core(compiler, monkeypatch, tmp_path):
