@@ -99,9 +99,8 @@ def _fit_laplace(data: Dataset, estimator: Estimator, job: _Job) -> Fits:
     plan = replace(checked_plan(estimator, data, job.each), advised=job.advised)
     # A lone fit that is hard enough to repay compiling may not converge, and then needs no kernel for SEs.
     wanted: list[Kind] = ["posterior"] if job.compile or len(data) > 1 else []
-    compiled = Engine(
-        plan.model, job.device, job.compile, data.years.size * cost_in_fits(plan), wanted
-    ).compiled
+    periods = data.years.size * cost_in_fits(plan)
+    compiled = Engine(plan.model, job.device, job.compile, periods, wanted).compiled
     job = job._replace(compile=compiled, paths=len(data) <= _PATHS_UP_TO if job.paths is None else job.paths)
     if estimator.inference == "wald":
         return joined(plan, list(_batches(fit_batch, plan, job)))

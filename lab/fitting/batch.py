@@ -21,7 +21,7 @@ from lab.laplace.solve import Solution, solve
 from lab.laplace.status import Status
 from lab.models.series import by_gear, total_catch
 
-_COMPILED_BYTES = 2**29  # enough to share out the overhead of the last few searches; more gains nothing
+_COMPILED_BYTES = 2**29  # enough to share out the overhead of the last few searches; more gains little
 
 
 @dataclass(frozen=True)

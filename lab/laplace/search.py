@@ -83,9 +83,8 @@ def _updated(hessian: Tensor, step: Tensor, expected: Tensor, change: Tensor) ->
         expected, change, torch.where(seen < _LEAST_CURVATURE * assumed, damped, 1.0)[:, None]
     )
     added, removed = change * _dot(step, change).rsqrt()[:, None], expected * assumed.rsqrt()[:, None]
-    return hessian.addcmul(added[:, :, None], added[:, None]).addcmul_(
-        removed[:, :, None], removed[:, None], value=-1
-    )
+    hessian = hessian.addcmul(added[:, :, None], added[:, None])
+    return hessian.addcmul_(removed[:, :, None], removed[:, None], value=-1)
 
 
 def _mode_move(sensitivity: Tensor, rows: Tensor, step: Tensor) -> Tensor:

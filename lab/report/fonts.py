@@ -23,11 +23,8 @@ _LETTERS = [*range(0x20, 0x100), *map(ord, "\N{MINUS SIGN}\N{EN DASH}\N{HORIZONT
 
 def _extract(path: Path) -> None:
     options = subset.Options(glyph_names=True, legacy_kern=True, notdef_outline=True, name_IDs=["*"])
-    options.drop_tables += [
-        "FFTM",
-        "MATH",
-        "GPOS",
-    ]  # the old table `kern` has the same pairs, and is quick to cut
+    # The old table `kern` has the same pairs as GPOS, and is far quicker to cut.
+    options.drop_tables += ["FFTM", "MATH", "GPOS"]
     subsetter = subset.Subsetter(options)
     subsetter.populate(unicodes=_LETTERS)
     path.parent.mkdir(parents=True, exist_ok=True)

@@ -23,7 +23,7 @@ _MOST_LANES = 8
 _SHARE_BYTES = 50_000  # of source: less is not worth another run of the compiler
 # These come after any flags in CXX. Fast maths would undo the rounding that exp and log rely on.
 _FLAGS = ["-std=c++17", "-fno-fast-math", "-fno-math-errno"]
-# Most of GCC's -O2 is slow on long functions, and gains nothing here. These passes fuse multiplications with
+# Most of GCC's -O2 is slow on long functions, and gains little here. These passes fuse multiplications with
 # additions, and interleave the long chains of arithmetic that would each keep the processor waiting.
 _GCC_PASSES = ("expensive-optimizations", "schedule-insns", "sched-pressure", "strict-aliasing", "peephole2")
 # By a phrase in the compiler's `--version`.

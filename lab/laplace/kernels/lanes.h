@@ -111,7 +111,7 @@ template <int half = 1> INLINE void transpose(vec *x) {
 }
 
 // From `width` doubles in each lane's row to as many vectors. A row has `room` doubles that may be read.
-// Put together number by number, the vectors would take a fifth of a Newton step.
+// They are read as squares and transposed, which takes fewer instructions than number by number.
 template <int width>
 APART void load(vec *to, const double *from, const int64 *rows, int64 stride, int64 room) {
   if (room < (width + LANES - 1) / LANES * LANES) {
