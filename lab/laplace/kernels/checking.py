@@ -11,7 +11,7 @@ from lab.laplace.kernels.eager import Eager
 from lab.laplace.kernels.program import Input, Picked, Program, gathered
 
 _SERIES = TILE + 3  # more than fills a tile or a vector
-_PERIODS = 32  # eager torch takes them one by one
+_PERIODS = 100
 _TOLERANCE = 1e-8  # of an output's largest value, or of 1
 # Near a singular Hessian rounding alone moves a result by far more. How far is seen by nudging the inputs.
 _NUDGE = 1e-13
