@@ -225,9 +225,8 @@ def ordered(
     """Every node that the roots need, each after its inputs. Nodes in `stop` count as having none."""
     order: list[Node] = []
     seen: set[Node] = set()
-    stack: list[tuple[Any, Iterator[Node]]] = [
-        (None, iter(roots))
-    ]  # each with its inputs that are still to see
+    # Each node with its inputs that are still to see. The roots are the inputs of a first entry, which is no node.
+    stack: list[tuple[Any, Iterator[Node]]] = [(None, iter(roots))]
     while stack:
         for current in stack[-1][1]:
             if current not in seen:
