@@ -15,6 +15,7 @@ Values = Mapping[str, Tensor]
 BMSY_OVER_K = (0.1, 0.9)  # the realistic range, in SPiCT's guidelines for accepting an assessment
 _GRID = 64  # shares of K among which the peak of production is first sought
 _NEWTON_STEPS = 6
+_LAST_STEP = 1e-7  # a Newton step this short, as a share of K, leaves about its square
 _AT_PEAK = 1e-9  # the longest Newton step, as a share of K, that may be left at the peak
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(16)
 
@@ -86,9 +87,14 @@ class Production(ABC):
         heights = self.surplus(capacity[..., None] * grid, {name: x[..., None] for name, x in p.items()})
         share = grid[heights.nan_to_num(-torch.inf).argmax(-1)]
         low, high = (share - 1 / _GRID).clamp(min=0.1 / _GRID), share + 1 / _GRID
+        moving = torch.ones_like(share, dtype=torch.bool)
         for _ in range(_NEWTON_STEPS):
             slope, curvature = self._slopes(share, p)
-            share = (share - slope.detach() / curvature).clamp(low, high)
+            move = slope.detach() / curvature
+            share = torch.where(moving, (share - move).clamp(low, high), share)
+            moving = moving & (move.abs() > _LAST_STEP)
+            if not moving.any():
+                break
         return share
 
     def _slopes(self, share: Tensor, p: Values) -> tuple[Tensor, Tensor]:
