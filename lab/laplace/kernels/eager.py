@@ -96,17 +96,14 @@ def _run_at_once(code: Instructions, slots: list[Any], padded: Tensor) -> None:
     if padded.is_cpu:
         size = max(_SMALLEST_BLOCK, _CACHE_VALUES // (len(code.registers) + 1))
         blocks = min(periods, -(-periods * batch // size))
-    views = [
-        (slot, padded[cell, 1 + lag : 1 + lag + periods].tensor_split(blocks))
-        for slot, (cell, lag) in code.cells.items()
-    ]
+    lagged = (padded[:, 1 + lag : 1 + lag + periods].tensor_split(blocks, 1) for lag in (-1, 0, 1))
     height = 0
-    for block, like in enumerate(views[0][1]):
-        if len(like) != height:
-            height = len(like)
-            _place_registers(code, slots, like)
-        for slot, parts in views:
-            slots[slot] = parts[block]
+    for block in zip(*lagged, strict=True):
+        if block[0].shape[1] != height:
+            height = block[0].shape[1]
+            _place_registers(code, slots, block[0][0])
+        for slot, (cell, lag) in code.cells.items():
+            slots[slot] = block[1 + lag][cell]
         for function, read, write in code.calls:
             function(*read(slots), out=slots[write])
 
