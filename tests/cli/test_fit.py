@@ -264,7 +264,7 @@ def test_inference_flags_that_cannot_work_are_refused(run, files, flags, message
 
 
 @pytest.mark.slow
-def test_a_report_drawn_by_two_processes_is_that_of_one(run, files, tmp_path, monkeypatch):
+def test_a_report_drawn_by_two_processes_is_that_of_one(run, tmp_path, monkeypatch):
     real, elsewhere = standby.standing_by, []
 
     @contextmanager
@@ -280,7 +280,7 @@ def test_a_report_drawn_by_two_processes_is_that_of_one(run, files, tmp_path, mo
     monkeypatch.setattr(standby, "standing_by", prepared_first)
     for workers in (1, 2):
         out = tmp_path / str(workers)
-        assert run(files / "one.csv", "--prior", "r=0.486,0.8", "--out", out, "--workers", workers)[0] == 0
+        assert run("albacore", "--out", out, "--workers", workers)[0] == 0
     assert any("image" in entry for future in elsewhere for entry in future.result())
     one, two = ({x.name: x.read_bytes() for x in (tmp_path / n).rglob("*.*")} for n in "12")
     assert one == two

@@ -14,7 +14,6 @@ REFERENCE = Path(__file__).parents[1] / "reference"
 ROWS = pd.read_csv(REFERENCE / "standard_fits.csv").set_index(["stock", "setting"])
 STOCKS = [stock for stock, setting in ROWS.index if setting == "default"]
 SETTINGS = {"fox": {"shape": "fox"}, "free_shape": {"shape": "free"}, "index_at_start": {"index_time": 0}}
-QUICK = [("pol_albacore", setting) for setting in ("default", *SETTINGS)] + [("SWO_SA", "index_se")]
 STOCK = {
     "years": 30,
     "first_year": 1991,
@@ -28,23 +27,42 @@ def fit(data, **settings):
     return lab.fit(data, preset="standard", **settings)
 
 
-@pytest.mark.parametrize(
-    ("stock", "setting"),
-    [pytest.param(*key, marks=() if key in QUICK else pytest.mark.slow) for key in ROWS.index],
-)
-def test_plain_laplace_matches_tmb(real_data, stock, setting):
-    if setting == "index_se":
-        catch, index, se = (real_data(f"{kind}SWO_SA.csv") for kind in ("Catch", "cpue", "se"))
-        data = lab.read(catch, index=index, index_se=se)
-    else:
-        data = lab.read(real_data(f"{stock}.csv"))
-    fits, expected = fit(data, approximation="laplace", **SETTINGS.get(setting, {})), ROWS.loc[stock, setting]
-    assert fits.summary["status"].item() == "converged"
-    assert fits.summary["nll"].item() == pytest.approx(expected["nll"], abs=1e-5)
-    names = [name.removeprefix("se_log_") for name in expected.index if name.startswith("se_log_")]
+def assert_matches_tmb(data, stocks, setting):
+    fits = fit(data, approximation="laplace", **SETTINGS.get(setting, {}))
+    expected = ROWS.xs(setting, level="setting").loc[stocks]
+    assert fits.converged.all()
+    np.testing.assert_allclose(fits.summary["nll"], expected["nll"], atol=1e-5, rtol=0)
+    names = [name.removeprefix("se_log_") for name in expected if name.startswith("se_log_")]
     for name in names if setting == "free_shape" else names[:-1]:
-        assert fits.estimates[name].item() == pytest.approx(expected[name], rel=1e-3)
-        assert fits.se_log[name].item() == pytest.approx(expected[f"se_log_{name}"], rel=3e-3)
+        np.testing.assert_allclose(fits.estimates[name], expected[name], rtol=1e-3, equal_nan=False)
+        np.testing.assert_allclose(fits.se_log[name], expected[f"se_log_{name}"], rtol=3e-3, equal_nan=False)
+
+
+@pytest.mark.parametrize("setting", ["default", *SETTINGS])
+def test_plain_laplace_matches_tmb(real_data, setting):
+    assert_matches_tmb(lab.read(real_data("pol_albacore.csv")), ["pol_albacore"], setting)
+
+
+def test_plain_laplace_matches_tmb_with_known_errors(real_data):
+    catch, index, se = (real_data(f"{kind}SWO_SA.csv") for kind in ("Catch", "cpue", "se"))
+    assert_matches_tmb(lab.read(catch, index=index, index_se=se), ["SWO_SA"], "index_se")
+
+
+@pytest.fixture(scope="module")
+def batches(real_data):
+    """The real stocks' names and data. Those whose indices have the same names are fitted together."""
+    groups = {}
+    for stock in STOCKS:
+        data = lab.read(real_data(f"{stock}.csv"))
+        groups.setdefault((*data.indices,), {})[stock] = data
+    return [([*group], lab.Dataset.stack([*group.values()])) for group in groups.values()]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("setting", ["default", *SETTINGS])
+def test_plain_laplace_matches_tmb_on_every_real_stock(batches, setting):
+    for stocks, data in batches:
+        assert_matches_tmb(data, stocks, setting)
 
 
 @pytest.mark.slow

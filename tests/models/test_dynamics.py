@@ -90,18 +90,18 @@ def test_the_step_that_the_papers_misprint():
     assert step.exp().item() == pytest.approx(478.95, abs=0.005)
 
 
-def along(step, point, direction, offset=0.0):
-    """A step's value and its first three derivatives along a line."""
-    t = torch.tensor(offset, dtype=torch.float64, requires_grad=True)
+def along(step, point, direction, offsets):
+    """[offsets, 4]: a step's value and its first three derivatives along a line."""
+    t = torch.tensor(offsets, dtype=torch.float64, requires_grad=True)
     found = [step(*(x + t * d for x, d in zip(point, direction, strict=True)))]
     for _ in range(3):
-        found.append(torch.autograd.grad(found[-1], t, create_graph=True)[0])
-    return np.array([x.item() for x in found])
+        found.append(torch.autograd.grad(found[-1].sum(), t, create_graph=True)[0])
+    return torch.stack(found, 1).detach().numpy()
 
 
 def assert_smooth(step, point, direction):
     """Each derivative is finite, and is the slope of the one before."""
-    here, up, down = (along(step, point, direction, offset) for offset in (0.0, 1e-4, -1e-4))
+    here, up, down = along(step, point, direction, [0.0, 1e-4, -1e-4])
     assert np.isfinite(here).all()
     np.testing.assert_allclose(here[1:], (up - down)[:3] / 2e-4, rtol=1e-5, atol=1e-6)
 

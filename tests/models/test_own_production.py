@@ -110,8 +110,9 @@ def test_a_study_scores_it(tmp_path):
 
 
 @pytest.mark.slow
-def test_it_gets_a_report(one, tmp_path):
-    found = lab.assess(one.data, **FIT, out=tmp_path / "report")
+def test_it_gets_a_report(simulation, tmp_path):
+    priors = FIT["priors"] | {"fmsy": (0.25, 0.2)}  # or three profiles go on for long
+    found = lab.assess(simulation.data.take([0]), **FIT | {"priors": priors}, out=tmp_path / "report")
     assert "Share of K at which growth is halved" in found.page.read_text(encoding="utf-8")
     assert not found.diagnosis.projection.skipped
     assert np.isfinite(found.diagnosis.profiles.intervals.set_index("parameter").loc["msy", "upper"])
