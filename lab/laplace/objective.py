@@ -37,12 +37,14 @@ class Point(NamedTuple):
 
 
 class _Place(NamedTuple):
-    """Where some rows of the problem are to be evaluated."""
+    """Where some rows of the problem are to be evaluated, with all that does not depend on the states."""
 
     rows: Tensor
     z: Tensor
     theta: Tensor
     slopes: Tensor  # of theta in z
+    prior: Tensor  # its nll, with the constants
+    prior_gradient: Tensor  # in theta
 
 
 class Objective:
@@ -61,7 +63,7 @@ class Objective:
 
         A larger `close` tries the evaluation sooner, and repeats it where that proves too soon.
         """
-        place = _Place(rows, z, *self.problem.place(rows, z))
+        place = self._place(rows, z)
         mode, found = find_mode(
             self.engine, place.theta, guess, Picked(self.problem.data, rows), newton_steps, close
         )
@@ -70,11 +72,19 @@ class Objective:
 
     def beside(self, rows: Tensor, z: Tensor, mode: Picked, newton_steps: int = 1) -> Point:
         """The objective, exact enough to difference, so near a known mode that its Newton steps need no check."""
-        place, data = _Place(rows, z, *self.problem.place(rows, z)), Picked(self.problem.data, rows)
+        place, data = self._place(rows, z), Picked(self.problem.data, rows)
         states = newton_step(self.engine, place.theta, mode, data).states
         for _ in range(newton_steps - 1):
             states = newton_step(self.engine, place.theta, states, data).states
         return self._near_mode(place, states, exact=True)
+
+    def _place(self, rows: Tensor, z: Tensor) -> _Place:
+        problem = self.problem
+        theta, slopes = problem.place(rows, z)
+        gap = (theta[:, None] * problem.prior_rows).sum(2) - problem.prior_mean[rows]
+        pull = gap * problem.prior_precision[rows]
+        prior = self._constant[rows].add_((gap * pull).sum(1), alpha=0.5)
+        return _Place(rows, z, theta, slopes, prior, (pull[:, :, None] * problem.prior_rows).sum(1))
 
     def _near_mode(self, place: _Place, states: Tensor, exact: bool) -> Point:
         """A tiny process SD makes log det H so sensitive to the states that their last step must be taken first."""
@@ -89,13 +99,9 @@ class Objective:
         return point
 
     def _evaluate(self, place: _Place, states: Tensor) -> tuple[Point, Marginal]:
-        problem, rows = self.problem, place.rows
-        found = marginal(self.engine, place.theta, states, Picked(problem.data, rows))
-        gap = (place.theta[:, None] * problem.prior_rows).sum(2) - problem.prior_mean[rows]
-        pull = gap * problem.prior_precision[rows]
-        nll = found.value + (gap * pull).sum(1) / 2 + self._constant[rows]
-        gradient = found.gradient + (pull[:, :, None] * problem.prior_rows).sum(1)
-        gradient = times(place.slopes.mT, gradient)
+        found = marginal(self.engine, place.theta, states, Picked(self.problem.data, place.rows))
+        nll = found.value + place.prior
+        gradient = times(place.slopes.mT, found.gradient + place.prior_gradient)
         sound = ((nll + gradient.sum(1)).abs() < torch.inf) & (found.decrement < CLOSE)
         nll = torch.where(sound, nll, torch.inf)
         return Point(place.z, nll, gradient, found.mode, found.skew.amax((1, 2))), found

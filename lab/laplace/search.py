@@ -24,7 +24,7 @@ _FARTHEST = 14.0  # from the start, in any coordinate
 _LARGEST_RADIUS = 2.0
 _NEWTON_STEPS = 20  # a trial point that needs more is too far away
 _FOLD_STEP, _FOLD_JUMP = 5e-3, 0.05  # so short a step that loses the mode, or this much nll, has met a fold
-_CLOSE_ENOUGH = 1e-2  # from this decrement a Newton step nearly always lands close enough to evaluate
+_CLOSE_ENOUGH = 0.1  # from this decrement a Newton step nearly always lands close enough to evaluate
 _ROUNDING = 1e-10  # of the nll, as a share of it
 
 # What follows from the gain of a trial, as a share of the gain that the quadratic model promised.
@@ -54,13 +54,13 @@ def _dot(a: Tensor, b: Tensor) -> Tensor:
 
 def _dogleg(hessian: Tensor, gradient: Tensor, radius: Tensor) -> Tensor:
     """The step within the radius on the path from the steepest-descent minimum to the Newton point."""
-    newton = -torch.linalg.solve_ex(hessian, gradient).result
-    steepest = -gradient * (_dot(gradient, gradient) / _dot(gradient, times(hessian, gradient)))[:, None]
-    steepest = steepest * (radius / steepest.norm(dim=1)).clamp(max=1)[:, None]
+    newton, slope = torch.linalg.solve_ex(hessian, gradient).result, gradient.norm(dim=1)
+    length = torch.minimum(slope**3 / _dot(gradient, times(hessian, gradient)).abs(), radius)
+    steepest = gradient * (length / slope)[:, None]
     leg = newton - steepest
-    a, b, c = _dot(leg, leg), _dot(steepest, leg), _dot(steepest, steepest) - radius**2
-    share = ((b**2 - a * c).clamp(min=0).sqrt() - b) / a
-    return (steepest + share.nan_to_num(0.0).clamp(0, 1)[:, None] * leg).nan_to_num(0.0, 0.0, 0.0)
+    a, b, room = _dot(leg, leg), _dot(steepest, leg), radius**2 - length**2
+    share = ((b**2).addcmul(a, room).sqrt() - b) / a
+    return -steepest.addcmul(share.nan_to_num(0.0).clamp(0, 1)[:, None], leg).nan_to_num(0.0, 0.0, 0.0)
 
 
 def _step(here: Point, hessian: Tensor, radius: Tensor) -> Tensor:
@@ -72,17 +72,15 @@ def _step(here: Point, hessian: Tensor, radius: Tensor) -> Tensor:
     return _dogleg(held_apart(hessian, held), here.gradient.masked_fill(held, 0.0), radius)
 
 
-def _updated(hessian: Tensor, step: Tensor, expected: Tensor, change: Tensor) -> Tensor:
+def _updated(hessian: Tensor, expected: Tensor, change: Tensor, assumed: Tensor, seen: Tensor) -> Tensor:
     """BFGS with Powell's damping, which keeps it positive definite where the objective bends down.
 
-    `expected` is the change in the gradient that the Hessian predicts for the step.
+    `expected` is the `change` in the gradient that the Hessian predicts. `assumed` and `seen` are these times the step.
     """
-    assumed, seen = _dot(step, expected), _dot(step, change)
-    damped = (1 - _LEAST_CURVATURE) * assumed / (assumed - seen)
-    change = torch.lerp(
-        expected, change, torch.where(seen < _LEAST_CURVATURE * assumed, damped, 1.0)[:, None]
-    )
-    added, removed = change * _dot(step, change).rsqrt()[:, None], expected * assumed.rsqrt()[:, None]
+    kept = torch.maximum(seen, _LEAST_CURVATURE * assumed)
+    damping = ((kept - seen) / (assumed - seen)).nan_to_num(0.0)
+    added = torch.lerp(change, expected, damping[:, None]) * kept.rsqrt()[:, None]
+    removed = expected * assumed.rsqrt()[:, None]
     hessian = hessian.addcmul(added[:, :, None], added[:, None])
     return hessian.addcmul_(removed[:, :, None], removed[:, None], value=-1)
 
@@ -115,10 +113,11 @@ def _try_one_point(objective: Objective, state: State, rows: Tensor) -> None:
 
     # Near a singular H the Laplace value falls without limit, so such a point is never taken as progress.
     singular = trial.skew > SINGULAR_SKEW
-    expected = times(hessian, step)
-    promised = -_dot(step, torch.add(here.gradient, expected, alpha=0.5))
-    noise = _ROUNDING * (1 + here.nll.abs())
-    gained = (here.nll - trial.nll + noise).masked_fill_(singular, -torch.inf) / (promised + noise)
+    expected, change = times(hessian, step), trial.gradient - here.gradient
+    slope, assumed, seen = times(torch.stack([here.gradient, expected, change], 1), step).unbind(1)
+    fall, noise = here.nll - trial.nll, _ROUNDING * (1 + here.nll.abs())
+    promised = torch.sub(noise - slope, assumed, alpha=0.5)
+    gained = (fall + noise).masked_fill_(singular, -torch.inf) / promised
     length = step.norm(dim=1)
     grown = torch.where(gained > _GROW_ABOVE, torch.maximum(radius, 2 * length), radius)
     state.radius[rows] = torch.where(
@@ -126,10 +125,10 @@ def _try_one_point(objective: Objective, state: State, rows: Tensor) -> None:
     )
 
     if uses_gauss_newton(objective.problem.model):  # `solve` takes a stuck search across the fold
-        jump = (trial.nll - here.nll > _FOLD_JUMP) & (length < _FOLD_STEP) & (gained < _LEARN_ABOVE)
+        jump = (fall < -_FOLD_JUMP) & (length < _FOLD_STEP) & (gained < _LEARN_ABOVE)
         state.radius[rows] *= ~jump
 
-    learnt = _updated(hessian, step, expected, trial.gradient - here.gradient)
+    learnt = _updated(hessian, expected, change, assumed, seen)
     trusted = (gained > _LEARN_ABOVE) & (learnt.sum((1, 2)).abs() < torch.inf)
     state.hessian.index_copy_(0, rows, torch.where(trusted[:, None, None], learnt, hessian))
     better = gained > _ACCEPT_ABOVE
@@ -137,6 +136,6 @@ def _try_one_point(objective: Objective, state: State, rows: Tensor) -> None:
     state.point.put(torch.where(better, rows, len(state.radius)), trial)
 
     state.iterations[rows] += 1
-    state.singular_trials[rows] = trials = state.singular_trials[rows] + (singular & (trial.nll < here.nll))
-    status = state.status[rows].masked_fill_(better & (trial.z.abs().amax(1) > _FARTHEST), Status.BOUNDARY)
+    state.singular_trials[rows] = trials = state.singular_trials[rows] + (singular & (fall > 0))
+    status = torch.where(better & (trial.z.abs().amax(1) > _FARTHEST), Status.BOUNDARY, Status.RUNNING)
     state.status[rows] = status.masked_fill_(trials >= _SINGULAR_TRIALS, Status.SINGULAR_LAPLACE)
