@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator
 from itertools import islice
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 from pyarrow import csv as arrow_csv
@@ -80,7 +81,8 @@ def _turned(lines: list[str], delimiter: str, header: int | None) -> pd.DataFram
 
 def _count_lines(path: Path) -> int:
     with path.open("rb") as file:
-        return sum(block.count(b"\n") for block in iter(lambda: file.read(1 << 20), b"")) - 1
+        blocks = (np.frombuffer(block, np.uint8) for block in iter(lambda: file.read(1 << 18), b""))
+        return sum(int(np.count_nonzero(block == ord("\n"))) for block in blocks) - 1
 
 
 def _evident_mark(lines: list[str], delimiter: str) -> str | None:
