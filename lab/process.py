@@ -34,6 +34,13 @@ class _SparingImports:
             gc.freeze()
 
 
+def _spare_the_last_collection() -> None:
+    """Python empties the modules that are still held, so a file left open in one is closed without the collector."""
+    held: list[object] = [*sys.modules.values()]
+    held.append(held)  # a frozen cycle, which nothing frees
+    gc.freeze()
+
+
 @cache
 def tune_process() -> None:
     """Makes the collector, the allocator and the libraries do less. Only for the lab's own processes."""
@@ -41,10 +48,12 @@ def tune_process() -> None:
         os.environ.update(ONE_THREAD)
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     gc.callbacks.append(_SparingImports())
-    atexit.register(gc.freeze)  # or the collector goes through everything once more on the way out
-    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
-        mallopt(_M_TRIM_THRESHOLD, _KEPT_BYTES)
-        mallopt(_M_MMAP_THRESHOLD, _MAPPED_FROM_BYTES)
+    atexit.register(_spare_the_last_collection)
+    if sys.platform == "linux" and hasattr(glibc := ctypes.CDLL(None), "gnu_get_libc_version"):
+        glibc.mallopt(_M_TRIM_THRESHOLD, _KEPT_BYTES)
+        glibc.mallopt(_M_MMAP_THRESHOLD, _MAPPED_FROM_BYTES)
+        # Once Python has closed everything, the process ends without torch's slow C++ destructors.
+        atexit.register(glibc.on_exit, glibc._exit, None)
 
 
 @contextmanager

@@ -37,6 +37,23 @@ print(spared > 1000, alive())
     assert run(script).stdout.strip() == "True None"
 
 
+def test_the_quick_ending_keeps_the_status_and_what_was_not_flushed(tmp_path):
+    script = f"""
+import lab.process
+lab.process.tune_process()
+log = open({str(tmp_path / "log")!r}, "w")
+def note(text):
+    log.write(text)
+note("kept")
+print("shown", end="")
+raise SystemExit(7)
+"""
+    with pytest.raises(subprocess.CalledProcessError) as ended:
+        run(script)
+    assert (ended.value.returncode, ended.value.stdout) == (7, "shown")
+    assert (tmp_path / "log").read_text() == "kept"
+
+
 def test_workers_that_made_a_progress_bar_end_without_a_warning():
     script = "from tqdm import tqdm\nfrom lab.workers import in_order\n"
     script += "print(*in_order(lambda n: len(tqdm(range(n), disable=True)), [2, 3], 2))"
