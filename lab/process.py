@@ -58,7 +58,10 @@ def tune_process() -> None:
 
 @contextmanager
 def importing(module: str) -> Iterator[None]:
-    """Imports a slow module meanwhile. That saves time if the block releases the interpreter's lock."""
+    """With a core to spare, imports a slow module meanwhile. The block should release the interpreter's lock."""
+    if usable_cores() == 1:  # there two threads take a tenth longer than one after the other
+        yield
+        return
     with ThreadPoolExecutor(1) as pool:
         imported = pool.submit(import_module, module)
         yield
