@@ -23,13 +23,18 @@ _MOST_LANES = 8
 _SHARE_BYTES = 50_000  # of source: less is not worth another run of the compiler
 # These come after any flags in CXX. Fast maths would undo the rounding that exp and log rely on.
 _FLAGS = ["-std=c++17", "-fno-fast-math", "-fno-math-errno"]
-# Most of GCC's -O2 is slow on long functions, and gains little here. These passes fuse multiplications with
-# additions, and interleave the long chains of arithmetic that would each keep the processor waiting.
-_GCC_PASSES = ("expensive-optimizations", "schedule-insns", "sched-pressure", "strict-aliasing", "peephole2")
+# Some of GCC's passes are slow on long functions, and gain nothing here. Others are told to look less far.
+_GCC_SKIPPED = ("tree-pre", "tree-vrp", "tree-vectorize", "gcse", "code-hoisting", "rerun-cse-after-loop")
+_GCC_LIMITED = ("dse-max-alias-queries-per-store", "max-cselib-memory-locations")
+_GCC_FLAGS = [
+    *(f"-fno-{name}" for name in _GCC_SKIPPED),
+    *(f"--param={name}=16" for name in _GCC_LIMITED),
+    *("-fschedule-insns", "-fsched-pressure"),  # interleave chains of arithmetic that would each stall
+]
 # By a phrase in the compiler's `--version`.
 _OWN_FLAGS = {
     "clang": ["-O2", "-ffp-contract=fast"],
-    "Free Software Foundation": ["-O1", *(f"-f{name}" for name in _GCC_PASSES)],
+    "Free Software Foundation": ["-O2", *_GCC_FLAGS],
 }
 
 
