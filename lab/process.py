@@ -59,7 +59,7 @@ def tune_process() -> None:
 @contextmanager
 def importing(module: str) -> Iterator[None]:
     """With a core to spare, imports a slow module meanwhile. The block should release the interpreter's lock."""
-    if usable_cores() == 1:  # there two threads take a tenth longer than one after the other
+    if usable_cores() == 1:  # two threads would only get in each other's way
         yield
         return
     with ThreadPoolExecutor(1) as pool:
