@@ -35,7 +35,10 @@ class _SparingImports:
 
 
 def _spare_the_last_collection() -> None:
-    """Python empties the modules that are still held, so a file left open in one is closed without the collector."""
+    """Or the collector goes through everything once more on the way out.
+
+    Python empties the modules that are still held, so a file left open in one is closed all the same.
+    """
     held: list[object] = [*sys.modules.values()]
     held.append(held)  # a frozen cycle, which nothing frees
     gc.freeze()
