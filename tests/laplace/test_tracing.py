@@ -159,6 +159,7 @@ def test_every_function_has_a_case():
             "(x * y).exp()",
         ),
         ("x.clamp(min=0).sqrt() * y + y**3", "y**3"),
+        ("sum((x * k).clamp(min=0) for k in range(1, 10)).sqrt() * y + y**3", "y**3"),
     ],
 )
 def test_a_nan_in_the_branch_not_taken_reaches_no_derivative(case, below_zero):

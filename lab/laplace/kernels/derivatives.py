@@ -8,6 +8,7 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
 from functools import reduce
 from itertools import combinations_with_replacement
+from operator import or_
 from typing import NamedTuple
 
 from lab.laplace.kernels.graph import ONE, ZERO, Node, exp, lift, log, negation, node, ordered, where
@@ -93,15 +94,19 @@ class _Tape:
     """The operations between xs and y, last first, and the condition under which y depends on each."""
 
     def __init__(self, y: Node, xs: Sequence[Node]) -> None:
-        self.active = set(xs)
+        self.active = {x: 1 << i for i, x in enumerate(xs)}  # a bit for each x that moves a node
+        self._branching: set[Node] = set()  # those that the xs move through a `where`
         self.operations: list[Node] = []
         for current in ordered([y], stop=set(xs), inputs=_numbers):
-            if current not in self.active and not self.active.isdisjoint(current.args):
-                self.active.add(current)
+            bits = [self.active[arg] for arg in current.args if arg in self.active]
+            if bits and current not in self.active:
+                self.active[current] = reduce(or_, bits)
                 self.operations.append(current)
+                if current.op == Op.WHERE or not self._branching.isdisjoint(current.args):
+                    self._branching.add(current)
         self.operations.reverse()
         self.needed: dict[Node, Node | None] = {}  # None is always, as it is for the nodes that are left out
-        if any(current.op == Op.WHERE for current in self.operations):
+        if self._branching:
             self._find_needs(y)
 
     def _uses(self, y: Node) -> list[tuple[Node, Node | None]]:
@@ -147,8 +152,13 @@ class _Tape:
             if arg in self.active
         ]
 
-    def terms(self, y: Node, uses: Counter[Node]) -> int:
-        """How many varying terms y adds up, counted only as far as it matters."""
+    def goes_straight(self, y: Node, uses: Counter[Node]) -> bool:
+        """Whether y's edges go straight to the xs: if y adds up many terms, or as many as there are xs in it.
+
+        Pushed through such a sum, an edge would link every term to every other. None may skip a `where`'s gates.
+        """
+        if y in self._branching:
+            return False
         found, waiting = 0, [y]
         while waiting and found + len(waiting) <= _LONG_SUM:
             current = waiting.pop(0)
@@ -156,7 +166,7 @@ class _Tape:
                 waiting += [arg for arg in current.args if arg in self.active]
             else:
                 found += 1
-        return found + len(waiting)
+        return found + len(waiting) >= min(_LONG_SUM + 1, self.active[y].bit_count())
 
 
 def gradient(y: Node, xs: Sequence[Node]) -> list[Node]:
@@ -184,8 +194,7 @@ def hessian(y: Node, xs: Sequence[Node]) -> list[list[Node]]:
         onward = partials = tape.partials(current)
         need, mine = tape.needed.get(current), edges.pop(current, {})
         own = mine.pop(current, ZERO)
-        # Pushed through a long sum, an edge would link every term to every other: send it straight to xs.
-        if (mine or own is not ZERO) and tape.terms(current, uses) > _LONG_SUM:
+        if (mine or own is not ZERO) and tape.goes_straight(current, uses):
             onward = [_Partial(x, slope, need) for x, slope in zip(xs, gradient(current, xs), strict=True)]
         for partner, weight in mine.items():
             del edges[partner][current]
