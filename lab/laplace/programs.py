@@ -1,7 +1,7 @@
 """The Laplace approximation's arithmetic, as programs derived from a model's term."""
 
 from collections.abc import Sequence
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any, Literal, NamedTuple
 
 from lab.laplace.cyclic import Cyclic
@@ -99,7 +99,7 @@ class _Joint:
     def value(self) -> Node:
         return self._cells[self.traced.term]
 
-    @property
+    @cached_property
     def gradient(self) -> Vector:
         return self.by_state([self._cells[x] for x in self.traced.slopes])
 
@@ -116,7 +116,8 @@ class _Joint:
     def by_state(self, cells: Vector) -> Vector:
         """A state enters its own period's term and the next one's."""
         n = len(self.now)
-        return [now + shift(before, 1) for before, now in zip(cells[:n], cells[n:], strict=True)]
+        sums = [now + shift(before, 1) for before, now in zip(cells[:n], cells[n:], strict=True)]
+        return self.program.store(sums)
 
 
 def _newton(joint: _Joint) -> None:

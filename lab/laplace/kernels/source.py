@@ -3,8 +3,10 @@
 A series works in its own part of the scratch: its constants, the values that are kept, then its cells by period.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from itertools import groupby
+from operator import attrgetter
 from pathlib import Path
 from typing import NamedTuple
 
@@ -91,15 +93,16 @@ class _Printer:
 
     def compute(self, step: Pass) -> list[str]:
         """Part 0 computes what is the same in all periods. Values go from a part to a later one through `kept`."""
-        nodes = ordered(step.writes.values())
+        writes = {x: y for x, y in step.writes.items() if x in self.plan.lasting or x in self.plan.passing}
+        nodes = ordered(writes.values())
         timed = [y for y in nodes if y.args and y.timed]
         parts = [[y for y in nodes if y.args and not y.timed]]
         parts += [timed[first : first + _PART] for first in range(0, len(timed) or 1, _PART)]
         last_use = {arg: i for i, part in enumerate(parts) for y in part for arg in y.args}
-        last_use |= {y: len(parts) - 1 for y in step.writes.values() if not y.timed}
+        last_use |= {y: len(parts) - 1 for y in writes.values() if not y.timed}
         names = {y: self.expression(y, {}) for y in nodes if not y.args}
         homes: dict[Node, list[str]] = {}
-        for cell, y in step.writes.items():
+        for cell, y in writes.items():
             homes.setdefault(y, []).append(self.cell(cell))
 
         slots: dict[Node, int] = {}
@@ -158,24 +161,28 @@ class _Printer:
         self.closing.append(_saving(out, sums, str(width)))
         return [f"{total} += {x};" for total, x in zip(sums, values, strict=True)]
 
-    def stage(self, stage: Stage, backward: bool) -> list[str]:
+    def work(self, stage: Stage) -> list[str]:
+        match stage.work:
+            case Pass():
+                return self.compute(stage.work)
+            case Output():
+                return self.save(stage.work)
+        return self.load()
+
+    def period(self, delay: int, stages: Iterable[Stage], backward: bool) -> list[str]:
         depth, width = self.plan.depth, len(self.plan.passing) * self.dialect.stride
-        turn = f"(turn - {stage.delay})"
+        turn = f"(turn - {delay})"
         lines = [f"t = {f'periods - 1 - {turn}' if backward else turn};", "if (t >= 0 && t < periods) {"]
         lines.append(f"row = cells + t * {self.row};")
         for lag, name in _PASSING_ROWS.items():
             inside = f"t + {lag} >= 0 && t + {lag} < periods"
             lines.append(f"{name} = kept + ({inside} ? (unsigned)(t + {lag}) % {depth} : {depth}) * {width};")
-        match stage.work:
-            case Pass():
-                return [*lines, *self.compute(stage.work), "}"]
-            case Output():
-                return [*lines, *self.save(stage.work), "}"]
-        return [*lines, *self.load(), "}"]
+        return [*lines, *(line for stage in stages for line in self.work(stage)), "}"]
 
     def loop(self, loop: Loop) -> list[str]:
         last = max(stage.delay for stage in loop.stages)
-        body = [line for stage in loop.stages for line in self.stage(stage, loop.order == "backward")]
+        together = groupby(loop.stages, attrgetter("delay"))
+        body = [line for each in together for line in self.period(*each, loop.order == "backward")]
         return [f"for (int64 turn = 0, t; turn < periods + {last}; turn++) {{", *body, "}"]
 
 
