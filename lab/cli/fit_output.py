@@ -5,11 +5,14 @@ import shutil
 import sys
 import textwrap
 from collections.abc import Iterable, Iterator, Mapping
+from functools import lru_cache
 from itertools import chain
 from tempfile import SpooledTemporaryFile
 from typing import TYPE_CHECKING
 
 import pandas as pd
+import pyarrow as pa
+from pyarrow import compute as pc
 from pydantic_core import to_json
 
 from lab.fitting import Fits
@@ -24,17 +27,18 @@ _SERIES_AT_ONCE = 2048
 _SPOOLED_CHARACTERS = 2**24  # more output than this waits in a temporary file
 
 
-def _cells(values: pd.Series) -> list[str]:
+def _cells(values: pd.Series) -> pa.Array:
     """Each value as JSON. pydantic writes numbers several times faster than json does, with the same digits."""
     if values.dtype.kind in "fiu":
-        return to_json(values.tolist(), inf_nan_mode="null").decode()[1:-1].split(",")
-    return list(map(json.JSONEncoder(allow_nan=False, default=str).encode, values.tolist()))
+        listed = to_json(values.tolist(), inf_nan_mode="null")[1:-1]
+        return pc.split_pattern(pa.array([listed], pa.string()), ",").values
+    encode = lru_cache(None, typed=True)(json.JSONEncoder(allow_nan=False, default=str).encode)
+    return pa.array(map(encode, values.tolist()), pa.string())
 
 
-def _objects(columns: Mapping[str, list[str]]) -> list[str]:
-    members = (f"{json.dumps(name).replace('%', '%%')}: %s" for name in columns)
-    template = "{" + ", ".join(members) + "}"
-    return [template % row for row in zip(*columns.values(), strict=True)]
+def _objects(columns: Mapping[str, pa.Array]) -> pa.Array:
+    keys = (f"{', ' if i else '{'}{json.dumps(name)}: " for i, name in enumerate(columns))
+    return pc.binary_join_element_wise(*chain(*zip(keys, columns.values(), strict=True)), "}", "")
 
 
 def _lines(fits: Fits) -> Iterator[str]:
@@ -49,8 +53,8 @@ def _lines(fits: Fits) -> Iterator[str]:
             columns[field] = _objects({name: _cells(values) for name, values in frame.iloc[rows].items()})
         if fits.estimator.inference == "profile":  # JSON has no infinity, and null may also mean unknown
             open_above = upper.iloc[rows].eq(float("inf")).to_numpy()
-            columns["open_above"] = [json.dumps(upper.columns[row].tolist()) for row in open_above]
-        yield ",\n".join(_objects(columns))
+            columns["open_above"] = pa.array([json.dumps(upper.columns[x].tolist()) for x in open_above])
+        yield ",\n".join(_objects(columns).to_pylist())
 
 
 def print_json(parts: Iterable[Fits]) -> None:
