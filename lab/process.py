@@ -4,6 +4,7 @@ import atexit
 import ctypes
 import gc
 import math
+import mmap
 import os
 import sys
 from collections.abc import Iterator
@@ -16,9 +17,9 @@ from pathlib import Path
 # At Python's 700, the collector keeps going through the million objects that importing torch leaves.
 _OBJECTS_BETWEEN_COLLECTIONS = 100_000
 _MANY_MODULES = 50
-# glibc returns large blocks to the system at once, and faulting their pages in again takes a tenth of a fit.
-_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # from malloc.h
-_KEPT_BYTES, _MAPPED_FROM_BYTES = 2**27, 2**25
+_M_TOP_PAD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -2, -3, -8  # from malloc.h
+_MADV_HUGEPAGE = 14  # from mman.h
+_SPARE_BYTES, _MAPPED_FROM_BYTES = 2**29, 2**25
 # Cores are shared out by workers. A library's own threads spin while they wait, which can make a busy machine crawl.
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
 
@@ -44,6 +45,26 @@ def _spare_the_last_collection() -> None:
     gc.freeze()
 
 
+def _keep_one_heap(glibc: ctypes.CDLL) -> None:
+    """Left alone, glibc soon gives large blocks back, and faulting their pages in again takes a tenth of a fit.
+
+    So all threads share a heap with room to spare, in huge pages where the system has them. Room that has never
+    been used takes no memory, but it counts against a limit on addresses, which some clusters set.
+    """
+    import resource  # not on Windows
+
+    limits = {resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA)}
+    spare = _SPARE_BYTES if limits == {resource.RLIM_INFINITY} else _MAPPED_FROM_BYTES
+    glibc.mallopt(_M_ARENA_MAX, 1)
+    glibc.mallopt(_M_MMAP_THRESHOLD, _MAPPED_FROM_BYTES)
+    glibc.mallopt(_M_TOP_PAD, spare)
+    glibc.malloc.restype = ctypes.c_void_p
+    if block := glibc.malloc(_MAPPED_FROM_BYTES // 2):  # which makes the heap grow now
+        page = ctypes.c_void_p(block - block % mmap.PAGESIZE)
+        glibc.madvise(page, ctypes.c_size_t(spare), _MADV_HUGEPAGE)
+        glibc.free(ctypes.c_void_p(block))
+
+
 @cache
 def tune_process() -> None:
     """Makes the collector, the allocator and the libraries do less. Only for the lab's own processes."""
@@ -53,8 +74,7 @@ def tune_process() -> None:
     gc.callbacks.append(_SparingImports())
     atexit.register(_spare_the_last_collection)
     if sys.platform == "linux" and hasattr(glibc := ctypes.CDLL(None), "gnu_get_libc_version"):
-        glibc.mallopt(_M_TRIM_THRESHOLD, _KEPT_BYTES)
-        glibc.mallopt(_M_MMAP_THRESHOLD, _MAPPED_FROM_BYTES)
+        _keep_one_heap(glibc)
         # Once Python has closed everything, the process ends without torch's slow C++ destructors.
         atexit.register(glibc.on_exit, glibc._exit, None)
 

@@ -1,12 +1,15 @@
 """Settings of the lab's own processes, each tried in a new one."""
 
 import os
+import platform
 import subprocess
 import sys
 
 import pytest
 
 from lab.process import ONE_THREAD
+
+with_glibc = pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="the settings are glibc's")
 
 
 def run(script, **settings):
@@ -59,3 +62,37 @@ def test_workers_that_made_a_progress_bar_end_without_a_warning():
     script += "print(*in_order(lambda n: len(tqdm(range(n), disable=True)), [2, 3], 2))"
     done = run(script)
     assert (done.stdout.strip(), done.stderr) == ("2 3", "")
+
+
+@with_glibc
+def test_a_thread_uses_freed_memory_again_and_the_spare_room_takes_none():
+    script = """
+from concurrent.futures import ThreadPoolExecutor
+from resource import RUSAGE_SELF, getrusage
+import lab.process
+
+def resident():
+    return int(open("/proc/self/statm").read().split()[1])
+
+def faults(_):
+    before = getrusage(RUSAGE_SELF).ru_minflt
+    blocks = [b"x" * size for size in [2**22] * 20 + [2**26]]
+    return getrusage(RUSAGE_SELF).ru_minflt - before
+
+before = resident()
+lab.process.tune_process()
+print(resident() - before, max([*ThreadPoolExecutor(1).map(faults, range(3))][1:]))
+"""
+    pages, faults = map(int, run(script).stdout.split())
+    assert pages < 10_000 and faults < 100  # the room has 131,000 pages, and the blocks 37,000
+
+
+@with_glibc
+def test_under_a_limit_on_addresses_the_heap_leaves_room_for_libraries():
+    script = """
+import mmap, resource, lab.process
+resource.setrlimit(resource.RLIMIT_AS, (2**30, 2**30))
+lab.process.tune_process()
+print(len(mmap.mmap(-1, 3 * 2**28)))
+"""
+    assert int(run(script).stdout) == 3 * 2**28
