@@ -60,24 +60,24 @@ class Curvature(NamedTuple):
     asymmetry: Tensor  # the gaps between differences that should be equal, which show the Hessian's error
 
 
-def curvature(objective: Objective, rows: Tensor, point: Point) -> Curvature:
+def curvature(objective: Objective, rows: Tensor, z: Tensor, mode: Tensor) -> Curvature:
     """By forward differences."""
-    return _differenced(objective, rows, point, _PROBE, 1)
+    return _differenced(objective, rows, z, mode, _PROBE, 1)
 
 
-def checked_curvature(objective: Objective, rows: Tensor, point: Point) -> Curvature:
+def checked_curvature(objective: Objective, rows: Tensor, z: Tensor, mode: Tensor) -> Curvature:
     """The same, but measured again by long central differences where its error could change a status or an SE.
 
     A tiny SD makes the gradient lose digits. Short differences then show curvature that is only rounding.
     """
-    found = curvature(objective, rows, point)
+    found = curvature(objective, rows, z, mode)
     directions = spectrum(found.hessian)
     size, error = directions.values.abs(), (found.asymmetry @ directions.vectors).norm(dim=1)
     unsure = (error > _TOLERATED_ERROR * size) & (size + _ERROR_MARGIN * error > directions.floors)
     again = unsure.any(1).nonzero()[:, 0]
     if len(again):
         up, down = (
-            _differenced(objective, rows[again], found.point.take(again), step, _WIDE_NEWTON_STEPS)
+            _differenced(objective, rows[again], z[again], found.point.mode[again], step, _WIDE_NEWTON_STEPS)
             for step in (_WIDE_PROBE, -_WIDE_PROBE)
         )
         hessian = (up.hessian + down.hessian) / 2
@@ -87,22 +87,21 @@ def checked_curvature(objective: Objective, rows: Tensor, point: Point) -> Curva
 
 
 def _differenced(
-    objective: Objective, rows: Tensor, point: Point, step: float, newton_steps: int
+    objective: Objective, rows: Tensor, z: Tensor, mode: Tensor, step: float, newton_steps: int
 ) -> Curvature:
-    batch, count = point.z.shape
+    batch, count = z.shape
     size = max(1, _PROBED_VALUES // ((count + 1) * objective.problem.data[0].numel()))
     if not rows.is_cpu or not objective.engine.compiled:
         size *= 4  # eager calls need larger batches to repay their overhead
-    steps = torch.eye(count + 1, dtype=point.z.dtype, device=rows.device)[:, 1:] * step
-    polished = Point(*map(torch.empty_like, point))
-    slopes = point.z.new_empty(batch, count, count)
-    sensitivity = point.z.new_empty(batch, count, *point.mode.shape[1:])
+    steps = torch.eye(count + 1, dtype=z.dtype, device=rows.device)[:, 1:] * step
+    polished = Point(*map(z.new_empty, (z.shape, batch, z.shape, mode.shape, batch)))
+    slopes, sensitivity = z.new_empty(batch, count, count), z.new_empty(batch, count, *mode.shape[1:])
     positions = torch.arange(batch, device=rows.device)
     for first in range(0, batch, size):
         piece = slice(first, first + size)
         owners = positions[piece, None].expand(-1, count + 1).flatten()
-        z = (point.z[piece, None] + steps).flatten(0, 1)
-        flat = objective.beside(rows[owners], z, Picked(point.mode, owners), newton_steps)
+        probed = (z[piece, None] + steps).flatten(0, 1)
+        flat = objective.beside(rows[owners], probed, Picked(mode, owners), newton_steps)
         probes = Point(*(x.unflatten(0, (-1, count + 1)) for x in flat))
         for whole, part in zip(polished, probes, strict=True):
             whole[piece] = part[:, 0]

@@ -70,6 +70,11 @@ class Objective:
         point = self._near_mode(place, mode, exact=False)
         return point._replace(nll=torch.where(found, point.nll, torch.inf))
 
+    def mode(self, rows: Tensor, z: Tensor, guess: Tensor, newton_steps: int) -> tuple[Tensor, Tensor]:
+        """The modes alone, and which rows reached theirs."""
+        theta, _ = self.problem.place(rows, z)
+        return find_mode(self.engine, theta, guess, Picked(self.problem.data, rows), newton_steps)
+
     def beside(self, rows: Tensor, z: Tensor, mode: Picked, newton_steps: int = 1) -> Point:
         """The objective, exact enough to difference, so near a known mode that its Newton steps need no check."""
         place, data = self._place(rows, z), Picked(self.problem.data, rows)

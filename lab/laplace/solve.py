@@ -48,15 +48,15 @@ class _Solver:
 
     def _begun(self, rows: Tensor, z: Tensor, guess: Tensor) -> tuple[State, Curvature]:
         """A search that starts at z, and the curvature there."""
-        start = self.objective.at(rows, z, guess, _FIRST_NEWTON_STEPS)
+        mode, reached = self.objective.mode(rows, z, guess, _FIRST_NEWTON_STEPS)
         # A rougher Hessian would be cheaper, but from it about 1% fewer exchange fits converge.
-        found = curvature(self.objective, rows, start)
-        found.point.nll.masked_fill_(start.nll.isinf(), torch.inf)
+        found = curvature(self.objective, rows, z, mode)
+        found.point.nll.masked_fill_(~reached, torch.inf)
         state = State(
             point=Point(*(torch.cat([x, x[:1]]) for x in found.point)),
             hessian=spectrum(found.hessian).positive(_FIRST_CURVATURE),
             sensitivity=found.sensitivity.float(),
-            radius=torch.ones_like(start.nll),
+            radius=torch.ones_like(found.point.nll),
             iterations=torch.zeros_like(rows),
             singular_trials=torch.zeros_like(rows),
             status=torch.where(found.point.nll.isinf(), Status.INNER_FAILURE, Status.RUNNING),
@@ -74,7 +74,9 @@ class _Solver:
     def judge(self, rows: Tensor) -> None:
         """Measures the curvature, which gives each series its status or its search a fresh Hessian."""
         state = self.state
-        found = checked_curvature(self.objective, rows, state.point.take(rows))
+        found = checked_curvature(
+            self.objective, rows, state.point.z[rows], state.point.mode.index_select(0, rows)
+        )
         # Where the probes fail, the search's last point and the last curvature still say what went wrong.
         measured = (found.point.nll + found.hessian.sum((1, 2))).isfinite()
         sound = measured.nonzero()[:, 0]

@@ -102,9 +102,8 @@ def engine(request, monkeypatch):
 def test_value_gradient_and_blocks_match_dense_algebra(engine, periods, model):
     problem, engine = counts_problem(3, periods, model), Engine(model, CPU, engine.compiled)
     objective, rows, theta = Objective(problem, engine), torch.arange(3), problem.origin[0]
-    point, _, sensitivity, _ = curvature(
-        objective, rows, objective.at(rows, problem.origin * 0, problem.states, 50)
-    )
+    z = problem.origin * 0
+    point, _, sensitivity, _ = curvature(objective, rows, z, objective.mode(rows, z, problem.states, 50)[0])
     value, mode, hessian = dense_laplace(problem, theta)
     torch.testing.assert_close(point.nll[0], value, rtol=0, atol=1e-10)
     torch.testing.assert_close(point.mode[0], mode, rtol=0, atol=1e-10)
