@@ -94,7 +94,7 @@ def _differenced(
     if not rows.is_cpu or not objective.engine.compiled:
         size *= 4  # eager calls need larger batches to repay their overhead
     steps = torch.eye(count + 1, dtype=z.dtype, device=rows.device)[:, 1:] * step
-    polished = Point(*map(z.new_empty, (z.shape, batch, z.shape, mode.shape, batch)))
+    polished = Point(*(z.new_empty(shape) for shape in (z.shape, (batch,), z.shape, mode.shape, (batch,))))
     slopes, sensitivity = z.new_empty(batch, count, count), z.new_empty(batch, count, *mode.shape[1:])
     positions = torch.arange(batch, device=rows.device)
     for first in range(0, batch, size):
