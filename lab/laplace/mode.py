@@ -38,24 +38,28 @@ def find_mode(
         step = newton_step(engine, theta, states, data, damping)
         descended = step.joint <= torch.add(lowest, lowest.abs(), alpha=_ROUNDING)
         moving = descended & (step.decrement < torch.inf)
+        lowest, stepped = torch.where(descended, step.joint, lowest), step.states
+        done = moving & (damping == 0) & (step.decrement < close)
 
-        # After a step uphill, go most of the way back. Where the matrix is indefinite, stay and damp it more.
-        used, lowest = damping, torch.where(descended, step.joint, lowest)
+        # Where the matrix is indefinite, stay and damp it more.
         eased = threshold(damping, _LEAST_DAMPING, 0.0) / _EASE * (step.decrement > CLOSE)
         raised = (damping * _RAISE).clamp(min=_FIRST_DAMPING)
         damping = torch.where(moving, eased, torch.where(descended, raised, damping))
-        best = torch.where(descended[:, None, None], states, best)
-        states = torch.where(moving[:, None, None], step.states, torch.lerp(best, states, _RETREAT))
         if count in (2, limit) or count % _STEPS_A_LOOK == 0:
-            done = moving & (used == 0) & (step.decrement < close)
-            modes.index_copy_(0, rows, step.states)
+            modes.index_copy_(0, rows, stepped)
             found.index_copy_(0, rows, done)
             remain = (~done).nonzero()[:, 0]
             if not len(remain):
                 break
             if len(remain) < len(rows):
-                data = data.take(remain)
-                rows, theta, states, best, lowest, damping = (
-                    x.index_select(0, remain) for x in (rows, theta, states, best, lowest, damping)
+                data, own = (
+                    data.take(remain),
+                    (rows, theta, states, stepped, best, lowest, damping, descended, moving),
                 )
+                rows, theta, states, stepped, best, lowest, damping, descended, moving = (
+                    x.index_select(0, remain) for x in own
+                )
+        # After a step uphill, go most of the way back.
+        best = torch.where(descended[:, None, None], states, best)
+        states = torch.where(moving[:, None, None], stepped, torch.lerp(best, states, _RETREAT))
     return modes, found
