@@ -17,6 +17,7 @@ from lab.errors import InputError
 from lab.laplace.kernels import functions
 from lab.laplace.kernels.derivatives import gradient, hessian
 from lab.laplace.kernels.eager import Eager
+from lab.laplace.kernels.graph import cell, exp, ordered
 from lab.laplace.kernels.program import Program
 from lab.laplace.kernels.smooth import SmoothAtZero
 from lab.laplace.kernels.tracing import trace
@@ -167,6 +168,16 @@ def test_a_nan_in_the_branch_not_taken_reaches_no_derivative(case, below_zero):
     above = torch.tensor([[0.4, 1.3], [1.7, -0.6]], dtype=torch.float64)
     torch.testing.assert_close(run(above)[0], by_autograd(case, above))
     torch.testing.assert_close(run(-above)[0], by_autograd(below_zero, -above))
+
+
+def test_the_hessian_of_many_substeps_grows_only_in_proportion():
+    def size(steps):
+        n = start = cell(0)
+        for _ in range(steps):
+            n = n + 0.01 * (1 - exp(n))
+        return len(ordered(hessian(n * n, [start])[0]))
+
+    assert size(80) < 2.1 * size(40)
 
 
 BRANCHING = st.recursive(

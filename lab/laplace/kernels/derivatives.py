@@ -8,13 +8,13 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
 from functools import reduce
 from itertools import combinations_with_replacement
-from operator import or_
 from typing import NamedTuple
 
 from lab.laplace.kernels.graph import ONE, ZERO, Node, exp, lift, log, negation, node, ordered, where
 from lab.laplace.kernels.operations import Op
 
 _LONG_SUM = 7
+_SHORT_CHAIN = 2  # operations; straight edges from all along a longer one would cost the square of its length
 Rule = Callable[..., Sequence[Node]]  # takes a node and then its arguments
 
 
@@ -94,13 +94,13 @@ class _Tape:
     """The operations between xs and y, last first, and the condition under which y depends on each."""
 
     def __init__(self, y: Node, xs: Sequence[Node]) -> None:
-        self.active = {x: 1 << i for i, x in enumerate(xs)}  # a bit for each x that moves a node
+        self.active = dict.fromkeys(xs, 0)  # what varies, with the most operations between it and an x
         self._branching: set[Node] = set()  # those that the xs move through a `where`
         self.operations: list[Node] = []
         for current in ordered([y], stop=set(xs), inputs=_numbers):
-            bits = [self.active[arg] for arg in current.args if arg in self.active]
-            if bits and current not in self.active:
-                self.active[current] = reduce(or_, bits)
+            depths = [self.active[arg] for arg in current.args if arg in self.active]
+            if depths and current not in self.active:
+                self.active[current] = 1 + max(depths)
                 self.operations.append(current)
                 if current.op == Op.WHERE or not self._branching.isdisjoint(current.args):
                     self._branching.add(current)
@@ -153,9 +153,9 @@ class _Tape:
         ]
 
     def goes_straight(self, y: Node, uses: Counter[Node]) -> bool:
-        """Whether y's edges go straight to the xs: if y adds up many terms, or as many as there are xs in it.
+        """Whether y's edges go straight to the xs: if y is close to them, or adds up many terms.
 
-        Pushed through such a sum, an edge would link every term to every other. None may skip a `where`'s gates.
+        Pushed through a long sum, an edge would link every term to every other. None may skip a `where`'s gates.
         """
         if y in self._branching:
             return False
@@ -166,7 +166,7 @@ class _Tape:
                 waiting += [arg for arg in current.args if arg in self.active]
             else:
                 found += 1
-        return found + len(waiting) >= min(_LONG_SUM + 1, self.active[y].bit_count())
+        return self.active[y] <= _SHORT_CHAIN or found + len(waiting) > _LONG_SUM
 
 
 def gradient(y: Node, xs: Sequence[Node]) -> list[Node]:
