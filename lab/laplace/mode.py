@@ -52,10 +52,8 @@ def find_mode(
             if not len(remain):
                 break
             if len(remain) < len(rows):
-                data, own = (
-                    data.take(remain),
-                    (rows, theta, states, stepped, best, lowest, damping, descended, moving),
-                )
+                data = data.take(remain)
+                own = rows, theta, states, stepped, best, lowest, damping, descended, moving
                 rows, theta, states, stepped, best, lowest, damping, descended, moving = (
                     x.index_select(0, remain) for x in own
                 )
