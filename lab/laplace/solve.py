@@ -74,9 +74,8 @@ class _Solver:
     def judge(self, rows: Tensor) -> None:
         """Measures the curvature, which gives each series its status or its search a fresh Hessian."""
         state = self.state
-        found = checked_curvature(
-            self.objective, rows, state.point.z[rows], state.point.mode.index_select(0, rows)
-        )
+        here = state.point.take(rows)
+        found = checked_curvature(self.objective, rows, here.z, here.mode)
         # Where the probes fail, the search's last point and the last curvature still say what went wrong.
         measured = (found.point.nll + found.hessian.sum((1, 2))).isfinite()
         sound = measured.nonzero()[:, 0]
