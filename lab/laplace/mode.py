@@ -38,14 +38,14 @@ def find_mode(
         step = newton_step(engine, theta, states, data, damping)
         descended = step.joint <= torch.add(lowest, lowest.abs(), alpha=_ROUNDING)
         moving = descended & (step.decrement < torch.inf)
-        lowest, stepped = torch.where(descended, step.joint, lowest), step.states
-        done = moving & (damping == 0) & (step.decrement < close)
+        used, lowest, stepped = damping, torch.where(descended, step.joint, lowest), step.states
 
         # Where the matrix is indefinite, stay and damp it more.
         eased = threshold(damping, _LEAST_DAMPING, 0.0) / _EASE * (step.decrement > CLOSE)
         raised = (damping * _RAISE).clamp(min=_FIRST_DAMPING)
         damping = torch.where(moving, eased, torch.where(descended, raised, damping))
         if count in (2, limit) or count % _STEPS_A_LOOK == 0:
+            done = moving & (used == 0) & (step.decrement < close)
             modes.index_copy_(0, rows, stepped)
             found.index_copy_(0, rows, done)
             remain = (~done).nonzero()[:, 0]
