@@ -24,7 +24,9 @@ _FARTHEST = 14.0  # from the start, in any coordinate
 _LARGEST_RADIUS = 2.0
 _NEWTON_STEPS = 20  # a trial point that needs more is too far away
 _FOLD_STEP, _FOLD_JUMP = 5e-3, 0.05  # so short a step that loses the mode, or this much nll, has met a fold
-_CLOSE_ENOUGH = 0.1  # from this decrement a Newton step usually lands close enough to evaluate
+# From this decrement a Newton step nearly always lands close enough to evaluate. Ten times as much would save 2% of
+# the kernels' work, but up to 1% fewer fits of catch alone would converge.
+_CLOSE_ENOUGH = 1e-2
 _ROUNDING = 1e-10  # of the nll, as a share of it
 
 # What follows from the gain of a trial, as a share of the gain that the quadratic model promised.

@@ -49,6 +49,20 @@ def test_a_second_start_rescues_some_fits_and_harms_none():
     np.testing.assert_allclose(once.summary["nll"][~changed], twice.summary["nll"][~changed])
 
 
+def test_optima_near_singular_points_are_not_lost_to_hasty_trials():
+    scenario = {
+        "base": "mhi-walk",
+        "parameters": {"sigma_process": 0.33, "sigma_catch": 0.47},
+        "fishing": {"peak": 0.13},
+    }
+    # The nll that a search reaches if it finds every trial's mode in full before evaluating it, by replicate.
+    expected = {284: 313.6992, 364: 325.8183, 448: 297.7859, 820: 327.1572, 878: 309.8247, 933: 305.8796}
+    data = lab.simulate(scenario, list(expected), seed=2).data
+    fits = lab.fit(data, use_index=False, priors={"r": (0.4, 0.8)}, compile=True)
+    assert fits.converged.all()
+    np.testing.assert_allclose(fits.summary["nll"], list(expected.values()), rtol=0, atol=1e-4)
+
+
 def test_intervals_cover_when_the_model_is_true(prior):
     scenario = {
         "base": "mhi-walk",
